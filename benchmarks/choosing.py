@@ -15,8 +15,8 @@ import numpy as np
 
 from lookahead import Model, Normal, ParticleFilter, Sensor
 from lookahead.backends import MonteCarlo, Pointwise, Quadrature, UxHw, VarSum
-from lookahead.evaluation.paper.system import FILTER_SETTING, Setting, density, drift, reading, simulate
-from lookahead.evaluation.paper.truth import exact_filter
+from lookahead.experiments.paper.system import FILTER_SETTING, Setting, density, drift, reading, simulate
+from lookahead.experiments.paper.truth import exact_filter
 from lookahead.models.gss import gss
 from lookahead.models.tag import ANCHORS, tag
 

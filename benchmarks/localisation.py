@@ -13,11 +13,12 @@ from time import perf_counter
 
 import numpy as np
 
-from lookahead.estimator.config import load_settings, parse_assignments
+from lookahead.estimator.config import load_settings
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.events import Odometry, Range
-from lookahead.estimator.planar import compose, relative
-from lookahead.estimator.table import read_beacons, read_table
+from lookahead.models.events import Odometry, Range
+from lookahead.models.planar import compose, relative
+from lookahead.settings.files import parse_assignments
+from lookahead.tables.table import read_beacons, read_table
 
 ALLOWED_SECONDS = 30.0  # of driving, to find the robot
 HELD_SECONDS = 5.0  # of driving, for which the error must then stay within the bound

@@ -23,8 +23,8 @@ from lookahead.ros import processes
 from lookahead.ros.direct import DirectSubscription, Waiter
 from lookahead.ros.local_node import local_node
 from lookahead.ros.messages import stamp
-from lookahead.ros.robot_node import odometry_message, range_message
-from lookahead.ros.simulation import SimulatedRobot
+from lookahead.ros.simulation.robot import SimulatedRobot
+from lookahead.ros.simulation.robot_node import odometry_message, range_message
 from lookahead_pf.msg import Estimate, Observation
 
 QOS = QoSProfile(depth=5000)

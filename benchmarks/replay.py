@@ -21,9 +21,9 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Range
 
-from lookahead.evaluation.bags.definitions import installed_definition
-from lookahead.evaluation.bags.storage import Channel
-from lookahead.evaluation.bags.writer import BagWriter
+from lookahead.recordings.bags.definitions import installed_definition
+from lookahead.recordings.bags.storage import Channel
+from lookahead.recordings.bags.writer import BagWriter
 from lookahead.ros.messages import quaternion, stamp
 
 RATE = 7.8  # of each topic, as in the Labyrinth log

@@ -1,6 +1,6 @@
 """The scenario in config/tag.yaml."""
 
-from lookahead.ros.launching import scenario_description
+from lookahead.ros.scenario.launching import scenario_description
 
 
 def generate_launch_description():

@@ -16,9 +16,9 @@ SOURCE = Path(lookahead.__file__).parent
 
 # Each may import only itself and what stands before it.
 LAYERS = [
-    *("errors", "arguments", "shipped", "arithmetic.ttr", "noise", "arithmetic", "native", "program"),
-    *("model", "resampling", "particles", "estimate", "backends", "proposals"),
-    *("method", "loop", "stepper", "filter", "predictive", "models", "estimator", "evaluation", "ros", "cli"),
+    *("errors", "arguments", "shipped", "text", "arithmetic.ttr", "noise", "arithmetic", "native", "program"),
+    *("model", "backends", "proposals", "filter", "settings", "tables", "models", "estimator"),
+    *("recordings", "evaluation", "experiments", "ros", "cli"),
 ]
 INTERNAL = ("at_score", "atoms", "centre", "kinks", "spread")  # members of noise that only our modules use
 ROS_PACKAGES = ("rclpy", "lookahead_pf", "launch", "launch_ros", "rcl_interfaces", "rosidl_runtime_py")
@@ -63,7 +63,7 @@ def test_only_the_ros_package_imports_ros():
     ("statement", "unwanted"),
     [
         ("from lookahead import *", ["rclpy"]),
-        ("import lookahead.ros.estimator_node, lookahead.ros.live", []),
+        ("import lookahead.ros.estimator.node, lookahead.ros.estimator.live", []),
     ],
 )
 def test_a_robot_needs_no_plotting_bag_or_cluster_library(statement, unwanted):

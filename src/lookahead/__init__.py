@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lookahead.arithmetic.distribution import Distribution
     from lookahead.errors import LookaheadError, ModelError
-    from lookahead.estimate import Estimate
     from lookahead.filter import ParticleFilter
+    from lookahead.filter.estimate import Estimate
+    from lookahead.filter.predictive import predictive_likelihood
     from lookahead.model import Model, Motion, Sensor
     from lookahead.noise import Laplace, Mixture, Normal, Samples, Uniform
-    from lookahead.predictive import predictive_likelihood
 
 __all__ = [
     "Distribution",
@@ -29,7 +29,15 @@ __all__ = [
     "predictive_likelihood",
 ]
 
-_HOMES = ("errors", "noise", "arithmetic.distribution", "model", "filter", "predictive")
+_HOMES = (
+    "errors",
+    "noise",
+    "arithmetic.distribution",
+    "model",
+    "filter.estimate",
+    "filter",
+    "filter.predictive",
+)
 
 
 def __getattr__(name: str) -> Any:

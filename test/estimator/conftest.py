@@ -8,7 +8,7 @@ import pytest
 
 from lookahead.estimator.config import load_settings
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.events import Odometry, Range
+from lookahead.models.events import Odometry, Range
 
 BEACONS = {"a": (0.0, 0.0), "b": (12.0, 0.0), "c": (12.0, 10.0), "d": (0.0, 10.0)}
 START = (6.0, 2.0, 0.0)

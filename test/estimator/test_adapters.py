@@ -10,9 +10,9 @@ from sensor_msgs.msg import Range as RangeMessage
 
 from lookahead.estimator.adapters import decode
 from lookahead.estimator.config import load_settings
-from lookahead.estimator.events import Control, Dropped, Fix, Observation, Odometry, Range
 from lookahead.estimator.inputs import declared_inputs
-from lookahead.estimator.schema import SettingError
+from lookahead.models.events import Control, Dropped, Fix, Observation, Odometry, Range
+from lookahead.settings.schema import SettingError
 from lookahead_pf.msg import BeaconRange
 from lookahead_pf.msg import Observation as ObservationMessage
 

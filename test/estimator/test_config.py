@@ -5,8 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lookahead.errors import LookaheadError
-from lookahead.estimator.config import dump_config, load_settings, parse_assignments
-from lookahead.estimator.schema import SettingError
+from lookahead.estimator.config import load_settings
+from lookahead.settings.files import dump_config, parse_assignments
+from lookahead.settings.schema import SettingError
 
 CLEAN = """\
 # Küche

@@ -6,7 +6,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import Range as RangeMessage
 
 from lookahead.errors import LookaheadError
-from lookahead.estimator.events import Observation, Odometry, Range
+from lookahead.models.events import Observation, Odometry, Range
 
 
 def pose_message(x=1.0, w=1.0, variances=(0.0, 0.0, 0.0), frame="map"):

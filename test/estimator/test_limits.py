@@ -14,7 +14,7 @@ from pathlib import Path
 from lookahead.errors import LookaheadError
 from lookahead.estimator.config import load_settings
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.events import Observation
+from lookahead.models.events import Observation
 
 def build(values):
     return Estimator(load_settings(None, {"filter": "bootstrap", **values}))

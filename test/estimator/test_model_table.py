@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lookahead.errors import LookaheadError, ModelError
-from lookahead.estimator.events import Observation
+from lookahead.models.events import Observation
 
 TEMPLATE = """\
 import numpy as np

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from lookahead.estimator.events import Observation, Odometry, Range
+from lookahead.models.events import Observation, Odometry, Range
 
 
 def means(steps):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lookahead.estimator import timeline
-from lookahead.estimator.events import Observation, Odometry, Range
+from lookahead.models.events import Observation, Odometry, Range
 
 
 def delayed(events, seed, delay=lambda event: 0.5 * isinstance(event, Range)):

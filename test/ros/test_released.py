@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lookahead.backends.uxhw.program import CODES
 from lookahead.cli.main import COMMANDS
-from lookahead.ros.scenario import shipped_scenarios
+from lookahead.ros.scenario.scenario import shipped_scenarios
 from lookahead.shipped import shipped
 from ros_network import ROBOT, until
 

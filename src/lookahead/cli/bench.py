@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from lookahead.errors import LookaheadError
 
 if TYPE_CHECKING:
-    from lookahead.evaluation.paper.tables import Table
+    from lookahead.experiments.paper.tables import Table
 
 SECTIONS = ("backends", "filters", "scaling", "endurance", "startup", "coprocessor")
 
@@ -37,11 +37,11 @@ def run(arguments: argparse.Namespace) -> int:
     for name in arguments.sections:
         if name not in SECTIONS:
             raise LookaheadError(f"there is no section {name!r}; choose from {', '.join(SECTIONS)}")
-    from lookahead.evaluation.bench.machine import describe_machine
-    from lookahead.evaluation.bench.plots import draw
-    from lookahead.evaluation.paper.plots import require_matplotlib
-    from lookahead.evaluation.paper.tables import publish
     from lookahead.evaluation.results_folder import ResultsFolder
+    from lookahead.experiments.bench.machine import describe_machine
+    from lookahead.experiments.bench.plots import draw
+    from lookahead.experiments.paper.plots import require_matplotlib
+    from lookahead.experiments.paper.tables import publish
 
     names, folder = list(dict.fromkeys(arguments.sections or SECTIONS)), arguments.out
     # Whatever can be refused is refused now, and not after the work.
@@ -60,12 +60,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _sections(arguments: argparse.Namespace) -> dict[str, Callable[[], list[Table]]]:
-    from lookahead.evaluation.bench.backends import bench_backends
-    from lookahead.evaluation.bench.endurance import bench_endurance
-    from lookahead.evaluation.bench.filters import bench_filters
-    from lookahead.evaluation.bench.scaling import bench_scaling
-    from lookahead.evaluation.bench.startup import bench_startup
-    from lookahead.evaluation.bench.track import load_track
+    from lookahead.experiments.bench.backends import bench_backends
+    from lookahead.experiments.bench.endurance import bench_endurance
+    from lookahead.experiments.bench.filters import bench_filters
+    from lookahead.experiments.bench.scaling import bench_scaling
+    from lookahead.experiments.bench.startup import bench_startup
+    from lookahead.experiments.bench.track import load_track
 
     quick = arguments.quick
     track = load_track(arguments.track, steps=50 if quick else 1000)
@@ -80,11 +80,11 @@ def _sections(arguments: argparse.Namespace) -> dict[str, Callable[[], list[Tabl
 
 
 def _bench_coprocessor(quick: bool) -> list[Table]:
-    from lookahead.evaluation.paper.tables import Table
+    from lookahead.experiments.paper.tables import Table
 
     title = "The coprocessor's round trip"
     try:
-        from lookahead.ros.round_trip import measure_round_trip
+        from lookahead.ros.coprocessor.round_trip import measure_round_trip
     except ImportError as error:
         return [Table("coprocessor", [{"not measured": f"it needs ROS 2 ({error})"}], title)]
     rows = [

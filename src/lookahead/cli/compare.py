@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _parse_grid(axes: list[str] | tuple[str, ...]) -> dict[str, list[Any]]:
-    from lookahead.estimator.config import parse_assignments
+    from lookahead.settings.files import parse_assignments
 
     grid: dict[str, list[Any]] = {}
     for axis in axes:

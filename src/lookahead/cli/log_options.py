@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lookahead.estimator.schema import Settings
+    from lookahead.settings.schema import Settings
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
@@ -40,9 +40,10 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
-    from lookahead.estimator.config import load_settings, overridden, parse_assignments
+    from lookahead.estimator.config import load_settings, overridden
     from lookahead.estimator.declarations import ESTIMATOR
     from lookahead.evaluation.summary import read_summary
+    from lookahead.settings.files import parse_assignments
 
     overrides = parse_assignments(arguments.set)
     if arguments.config is None and any(

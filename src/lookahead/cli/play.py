@@ -13,7 +13,7 @@ from lookahead.errors import LookaheadError
 from lookahead.ros.processes import local_environment
 
 if TYPE_CHECKING:
-    from lookahead.ros.play import Playlist
+    from lookahead.ros.playback.play import Playlist
 
 SLOWEST, FASTEST = 1e-3, 1e6
 
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not SLOWEST <= arguments.rate <= FASTEST:
         raise LookaheadError(f"--rate must be from {SLOWEST:g} to {FASTEST:g}, not {arguments.rate:g}")
     with log_options.unwinding_on_termination(), ExitStack() as stack:
-        from lookahead.ros.play import Player, player_node
+        from lookahead.ros.playback.play import Player, player_node
 
         playlist, warnings = _open(arguments, stack)
         log_options.print_warnings(warnings)
@@ -58,11 +58,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _open(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Playlist, list[str]]:
-    from lookahead.evaluation.bags.bag import Bag
-    from lookahead.evaluation.bags.files import is_bag
-    from lookahead.evaluation.logs.csv_log import open_csv
-    from lookahead.ros.play_bag import bag_playlist
-    from lookahead.ros.play_csv import csv_playlist
+    from lookahead.recordings.bags.bag import Bag
+    from lookahead.recordings.bags.files import is_bag
+    from lookahead.recordings.csv_log import open_csv
+    from lookahead.ros.playback.bag import bag_playlist
+    from lookahead.ros.playback.csv_log import csv_playlist
 
     if is_bag(arguments.input):
         if arguments.set or arguments.config:

@@ -31,10 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from lookahead.evaluation.paper.methods import monte_carlo
-    from lookahead.evaluation.paper.plan import COUNTS, open_plan
-    from lookahead.evaluation.paper.plots import require_matplotlib
-    from lookahead.evaluation.paper.reproduce import reproduce
+    from lookahead.experiments.paper.methods import monte_carlo
+    from lookahead.experiments.paper.plan import COUNTS, open_plan
+    from lookahead.experiments.paper.plots import require_matplotlib
+    from lookahead.experiments.paper.reproduce import reproduce
 
     # All this is refused before --overwrite can discard an earlier run.
     if arguments.seed < 0:

@@ -16,7 +16,7 @@ from lookahead.errors import LookaheadError
 from lookahead.ros import processes
 
 if TYPE_CHECKING:
-    from lookahead.ros.scenario import NodePlan
+    from lookahead.ros.scenario.scenario import NodePlan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,16 +34,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from lookahead.estimator.config import parse_assignments
-    from lookahead.ros.scenario import plan_scenario, shipped_scenarios
-    from lookahead.ros.scores import table
+    from lookahead.ros.scenario.scenario import plan_scenario, shipped_scenarios
+    from lookahead.ros.scenario.scores import table
+    from lookahead.settings.files import parse_assignments
 
     if arguments.scenario is None:
         print("\n".join(shipped_scenarios()))
         return 0
     overrides = parse_assignments(arguments.set)
     if arguments.record:
-        from lookahead.evaluation.bags.writer import require_unused
+        from lookahead.recordings.bags.writer import require_unused
 
         require_unused(arguments.record)
         overrides["scorer:record"] = str(arguments.record.resolve())

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from lookahead.estimator.events import Control, Dropped, Event, Fix, Observation, Odometry, Range
-from lookahead.estimator.fields import FieldPath
 from lookahead.estimator.inputs import Input
-from lookahead.estimator.planar import PLANAR_AXES, Planar, yaw_of
+from lookahead.models.events import Control, Dropped, Event, Fix, Observation, Odometry, Range
+from lookahead.models.fields import FieldPath
+from lookahead.models.planar import PLANAR_AXES, Planar, yaw_of
 
 _YOUNG_CLOCK_SECONDS = 1.0
 

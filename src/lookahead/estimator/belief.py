@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimate import Estimate
-from lookahead.estimator.covariance import NO_INFORMATION
 from lookahead.estimator.particle_count import ParticleCount
-from lookahead.estimator.planar import UNKNOWN_YAW_VARIANCE, Planar
-from lookahead.estimator.schema import Settings
 from lookahead.filter import ParticleFilter
+from lookahead.filter.estimate import Estimate
+from lookahead.models.covariance import NO_INFORMATION
+from lookahead.models.planar import UNKNOWN_YAW_VARIANCE, Planar
+from lookahead.settings.schema import Settings
 
 POSE_NAMES = ("x", "y", "yaw")
 

@@ -4,7 +4,7 @@ from lookahead.errors import MAX_PARTICLES
 from lookahead.estimator.model_settings import MODEL_SETTINGS
 from lookahead.estimator.node_settings import ESTIMATOR_NODE
 from lookahead.estimator.robot_settings import FARTHEST, ROBOT_SETTINGS
-from lookahead.estimator.schema import Schema, Setting
+from lookahead.settings.schema import Schema, Setting
 
 MAX_HISTORY_SECONDS = 3600
 

@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 
 from lookahead.estimator import adapters
 from lookahead.estimator.belief import Belief
-from lookahead.estimator.covariance import usable_covariance
-from lookahead.estimator.events import Control, Dropped, Event, Fix, Observation, Odometry, Range, checked
 from lookahead.estimator.filter_table import build_filter
 from lookahead.estimator.general.tracker import ModelTracker
 from lookahead.estimator.health import Health, Status
@@ -24,11 +22,13 @@ from lookahead.estimator.model_table import build_model
 from lookahead.estimator.particle_count import ParticleCount
 from lookahead.estimator.robot.tracker import RobotTracker
 from lookahead.estimator.robot_settings import FARTHEST
-from lookahead.estimator.schema import SettingError, Settings
 from lookahead.estimator.stamps import StampGuard
 from lookahead.estimator.step import Pose, Step
 from lookahead.estimator.timeline import Timeline
 from lookahead.estimator.tracker import Entry, Tracker
+from lookahead.models.covariance import usable_covariance
+from lookahead.models.events import Control, Dropped, Event, Fix, Observation, Odometry, Range, checked
+from lookahead.settings.schema import SettingError, Settings
 
 MAX_STAMP = 1e12  # seconds: beyond this a stamp is in another unit, or garbage
 _POSE_INPUT = "initialpose"

@@ -4,9 +4,9 @@ from typing import Any
 
 from lookahead.backends import BACKENDS, Coprocessor
 from lookahead.estimator.particle_count import ParticleCount
-from lookahead.estimator.schema import SettingError, Settings
 from lookahead.filter import ParticleFilter
 from lookahead.model import Model
+from lookahead.settings.schema import SettingError, Settings
 
 
 def build_filter(model: Model, settings: Settings, coprocessor: Any = None) -> ParticleFilter:

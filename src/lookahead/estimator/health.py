@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from lookahead.estimator.events import Dropped
 from lookahead.estimator.inputs import Input
 from lookahead.estimator.step import Step
+from lookahead.models.events import Dropped
 
 OK, WARN, ERROR = 0, 1, 2
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from lookahead.estimator.fields import FieldPath
-from lookahead.estimator.schema import SettingError, Settings
+from lookahead.models.fields import FieldPath
+from lookahead.settings.schema import SettingError, Settings
 
 MAX_INPUTS = 256
 ROBOT_USES = ("odometry", "range", "pose", "position")

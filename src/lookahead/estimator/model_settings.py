@@ -1,6 +1,6 @@
 """The settings that choose and shape a model. A simulated sensor shares them with the estimator."""
 
-from lookahead.estimator.schema import Setting
+from lookahead.settings.schema import Setting
 
 _FAMILIES = ("gaussian", "laplace", "uniform")
 _SCALE = "standard deviation (gaussian), scale b (laplace) or whole width (uniform)."

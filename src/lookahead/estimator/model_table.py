@@ -11,11 +11,11 @@ from types import ModuleType
 from lookahead.errors import ModelError
 from lookahead.estimator.inputs import declared_inputs
 from lookahead.estimator.model_settings import model_file
-from lookahead.estimator.schema import SettingError, Settings
 from lookahead.model import Model
 from lookahead.models.beacons import beacons
 from lookahead.models.gss import gss
 from lookahead.models.tag import tag
+from lookahead.settings.schema import SettingError, Settings
 
 
 def _gss(settings: Settings) -> Model:

@@ -1,7 +1,7 @@
 """The settings that only live nodes read. They stand here so that a replay accepts a node's config."""
 
 from lookahead.estimator.model_settings import MODEL_SETTINGS
-from lookahead.estimator.schema import Schema, Setting
+from lookahead.settings.schema import Schema, Setting
 
 MAX_STEPS = 1_000_000
 

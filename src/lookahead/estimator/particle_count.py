@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from lookahead.errors import MAX_CELLS
-from lookahead.estimator.schema import SettingError, Settings
 from lookahead.filter import ParticleFilter
 from lookahead.model import Model
+from lookahead.settings.schema import SettingError, Settings
 
 _DIVERGENCE = 0.05  # the bound on the Kullback-Leibler divergence
 _QUANTILE = 2.326  # of the normal distribution: the bound holds with probability 0.99

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from lookahead.estimator.declarations import GROUPS
 from lookahead.estimator.model_settings import MODEL_SETTINGS
 from lookahead.estimator.node_settings import OTHER_NODES
-from lookahead.estimator.schema import Setting
+from lookahead.settings.schema import Setting
 
 _INTRODUCTION = """\
 # Settings

@@ -1,6 +1,6 @@
 """The settings of the `beacons` model: a planar robot with odometry, ranges and fixes."""
 
-from lookahead.estimator.schema import Setting
+from lookahead.settings.schema import Setting
 
 # Beyond any planet, and small enough that squares and sums of squares stay finite.
 FARTHEST = 1e9

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimate import Estimate
-from lookahead.estimator.planar import PLANAR_AXES, Planar
+from lookahead.filter.estimate import Estimate
+from lookahead.models.planar import PLANAR_AXES, Planar
 
 
 @dataclass(slots=True)

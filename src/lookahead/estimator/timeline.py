@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
-from lookahead.estimator.events import Dropped
 from lookahead.estimator.step import Step
 from lookahead.estimator.tracker import Entry, Tracker
+from lookahead.models.events import Dropped
 
 # Past either of these the oldest events settle early, and what is later than they are is dropped.
 MAX_HISTORY_EVENTS = 20_000

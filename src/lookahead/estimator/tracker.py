@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lookahead.estimator.belief import Belief
-from lookahead.estimator.events import Event
 from lookahead.estimator.inputs import Input
-from lookahead.estimator.planar import Planar
-from lookahead.estimator.schema import Settings
 from lookahead.estimator.step import Pose, Step
+from lookahead.models.events import Event
+from lookahead.models.planar import Planar
+from lookahead.settings.schema import Settings
 
 
 @dataclass(slots=True)

@@ -1,1 +1,1 @@
-"""Logs and bags, metrics, reports and experiments. Nothing here needs ROS."""
+"""Replays, comparisons, metrics and reports. Nothing here needs ROS."""

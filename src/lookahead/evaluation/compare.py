@@ -17,10 +17,10 @@ from lookahead.estimator.config import overridden
 from lookahead.estimator.declarations import ESTIMATOR
 from lookahead.estimator.estimator import Estimator
 from lookahead.estimator.model_table import model_file
-from lookahead.estimator.schema import Settings
-from lookahead.evaluation.logs.log import open_log
 from lookahead.evaluation.parallel import parallel_map
 from lookahead.evaluation.replay import Source, replay
+from lookahead.recordings.log import open_log
+from lookahead.settings.schema import Settings
 
 FORMAT_VERSION = 1
 MAX_RUNS = 100_000

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lookahead.estimator.step import Step
-from lookahead.evaluation.truth import Truth, difference
+from lookahead.recordings.truth import Truth, difference
 
 _TIME_BINS_PER_E_FOLD = 50  # so a quantile of the step time is right to 1%
 

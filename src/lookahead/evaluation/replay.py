@@ -13,15 +13,15 @@ import numpy as np
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.schema import Settings
 from lookahead.estimator.step import Step
 from lookahead.evaluation.estimate_files import ESTIMATES, TRAJECTORY, EstimateFiles
-from lookahead.evaluation.logs.log import Log, open_log
 from lookahead.evaluation.metrics import Metrics, Score, key_of
 from lookahead.evaluation.report.replay_report import replay_report
 from lookahead.evaluation.results_folder import ResultsFolder, to_json
 from lookahead.evaluation.summary import FORMAT_VERSION, SUMMARY
-from lookahead.evaluation.truth import Truth, read_truth
+from lookahead.recordings.log import Log, open_log
+from lookahead.recordings.truth import Truth, read_truth
+from lookahead.settings.schema import Settings
 
 REPORT = "report.html"
 RESULT_NAMES = (ESTIMATES, TRAJECTORY, REPORT, SUMMARY)

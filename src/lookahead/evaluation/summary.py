@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lookahead.errors import LookaheadError
-from lookahead.estimator.text import read_text
+from lookahead.text import read_text
 
 SUMMARY = "summary.json"
 FORMAT_VERSION = 1

@@ -1,24 +1,24 @@
 """Run one node as a process: `python -m lookahead.ros KIND [--ros-args ...]`."""
 
 import gc
-import importlib
 import os
+import pkgutil
 import signal
 import sys
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from lookahead.errors import LookaheadError
 
 NODES = {
-    "coprocessor": "CoprocessorNode",
-    "estimator": "EstimatorNode",
-    "robot": "RobotNode",
-    "scorer": "ScorerNode",
-    "sensor": "SensorNode",
+    "coprocessor": "coprocessor.node:CoprocessorNode",
+    "estimator": "estimator.node:EstimatorNode",
+    "robot": "simulation.robot_node:RobotNode",
+    "scorer": "scenario.scorer_node:ScorerNode",
+    "sensor": "simulation.sensor_node:SensorNode",
 }
 # How long a node may take to close after a signal. It may be deep inside the compiler.
 GRACE_SECONDS = 1.0
@@ -26,6 +26,10 @@ GRACE_SECONDS = 1.0
 
 class Finished(Exception):
     """Raised in a callback to end the process."""
+
+
+def node_class(kind: str) -> Any:
+    return pkgutil.resolve_name(f"lookahead.ros.{NODES[kind]}")
 
 
 def main(argv: Sequence[str]) -> NoReturn:
@@ -50,7 +54,7 @@ def _spin(kind: str, argv: list[str], joined: threading.Event, stop: threading.E
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    node_class = getattr(importlib.import_module(f"lookahead.ros.{kind}_node"), NODES[kind])
+    new_node = node_class(kind)
     gc.freeze()  # or each full collection would walk through all of numba, with measurements waiting
     joined.set()
     try:
@@ -70,7 +74,7 @@ def _spin(kind: str, argv: list[str], joined: threading.Event, stop: threading.E
     # Leaving the network properly tells the peers at once; they would otherwise wait for a lease.
     with ExitStack() as leaving, suppress(Finished):
         leaving.callback(rclpy.try_shutdown)
-        node = node_class()
+        node = new_node()
         leaving.callback(node.destroy_node)
         executor.add_node(node)
         executor.spin()

@@ -9,7 +9,7 @@ from rclpy.parameter import Parameter
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.config import load_settings
-from lookahead.estimator.schema import Schema, Setting, Settings
+from lookahead.settings.schema import Schema, Setting, Settings
 
 # Undeclared names must reach our callback, which knows the patterns and the nearest valid name.
 NODE_OPTIONS = {"allow_undeclared_parameters": True, "automatically_declare_parameters_from_overrides": True}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lookahead import ParticleFilter
-from lookahead.estimator.events import Control, Observation
+from lookahead.models.events import Control, Observation
 from lookahead.models.gss import gss
 
 CONTROLLED = {

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lookahead.estimator.events import Fix, Range
+from lookahead.models.events import Fix, Range
 
 
 @pytest.mark.parametrize("seed", range(3))

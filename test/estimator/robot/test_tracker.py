@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lookahead.estimator.events import Fix, Odometry, Range
+from lookahead.models.events import Fix, Odometry, Range
 
 
 def test_range_scale_and_yaw_rate_bias_are_learnt_while_tracking(robot, drive):

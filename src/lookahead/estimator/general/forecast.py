@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimate import Estimate
 from lookahead.estimator.belief import POSE_NAMES, Belief, Measurement
-from lookahead.estimator.planar import UNKNOWN_YAW_VARIANCE, relative
 from lookahead.estimator.step import Pose
+from lookahead.filter.estimate import Estimate
 from lookahead.model import Model, view_of
+from lookahead.models.planar import UNKNOWN_YAW_VARIANCE, relative
 from lookahead.program.graph import INPUT, MOTION_NOISE, SENSOR_NOISE, STATE, evaluate
 
 _MOST_STEPS_AT_ONCE = 50

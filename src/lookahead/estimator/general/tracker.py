@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lookahead.estimator.belief import Belief, Measurement
-from lookahead.estimator.events import Control, Dropped, Event, Observation, checked
 from lookahead.estimator.general.forecast import Forecast, pose_in, residual
 from lookahead.estimator.general.surprise import WILD, is_wild, pull_towards
 from lookahead.estimator.inputs import Input
-from lookahead.estimator.planar import Planar
-from lookahead.estimator.schema import SettingError, Settings, nearest
 from lookahead.estimator.step import Pose, Step
 from lookahead.estimator.tracker import Entry
+from lookahead.models.events import Control, Dropped, Event, Observation, checked
+from lookahead.models.planar import Planar
+from lookahead.settings.schema import SettingError, Settings, nearest
 
 MAX_VALUE = 1e100  # in an observation, context or control: its square is still finite
 MAX_MISSED_STEPS = 1000  # that are predicted one by one

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from lookahead.estimator.planar import ORIGIN, Planar, compose, relative, wrap
-from lookahead.estimator.schema import Settings
+from lookahead.models.planar import ORIGIN, Planar, compose, relative, wrap
+from lookahead.settings.schema import Settings
 
 # Over a shorter time, a speed is mostly jitter of the stamps and ticks of the encoders.
 _SPEED_SECONDS = 0.05

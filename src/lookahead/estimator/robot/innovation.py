@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimator.planar import UNKNOWN_YAW_VARIANCE, Planar, compose, wrap
 from lookahead.estimator.robot.readings import Reading
 from lookahead.models.beacons import RANGE_SCALE, YAW, YAW_RATE_BIAS, X, Y
+from lookahead.models.planar import UNKNOWN_YAW_VARIANCE, Planar, compose, wrap
 
 _MISFIT = 3.0  # standard deviations
 _WILD = 6.0

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimator.covariance import NO_INFORMATION, usable_covariance, usable_variance
-from lookahead.estimator.events import Dropped, Fix, Range, checked
 from lookahead.estimator.inputs import Input
-from lookahead.estimator.planar import UNKNOWN_YAW_VARIANCE, heading
 from lookahead.estimator.robot_settings import FARTHEST
-from lookahead.estimator.schema import SettingError, Settings
-from lookahead.estimator.table import read_beacons
+from lookahead.models.covariance import NO_INFORMATION, usable_covariance, usable_variance
+from lookahead.models.events import Dropped, Fix, Range, checked
+from lookahead.models.planar import UNKNOWN_YAW_VARIANCE, heading
+from lookahead.settings.schema import SettingError, Settings
+from lookahead.tables.table import read_beacons
 
 
 class Reading(NamedTuple):

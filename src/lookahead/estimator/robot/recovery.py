@@ -8,7 +8,7 @@ from lookahead.estimator.belief import Belief
 from lookahead.estimator.robot.dead_reckoning import DeadReckoner, Travel
 from lookahead.estimator.robot.readings import Reading
 from lookahead.estimator.robot.search import Array, Search, Seen
-from lookahead.estimator.schema import Settings
+from lookahead.settings.schema import Settings
 
 _WINDOW = 48  # readings
 _SPACING_SECONDS = 0.4  # between those of one source, so that a fast sensor's window still spans some driving

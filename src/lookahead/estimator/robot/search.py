@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimator.planar import compose, inverse
 from lookahead.estimator.robot.readings import Reading
 from lookahead.models.beacons import RANGE_SCALE, YAW, X, Y
+from lookahead.models.planar import compose, inverse
 
 Array = NDArray[np.float64]
 

@@ -6,20 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lookahead.estimator.belief import Belief, Measurement
-from lookahead.estimator.covariance import NO_INFORMATION
-from lookahead.estimator.events import Event, Fix, Odometry, Range, checked
 from lookahead.estimator.inputs import Input
-from lookahead.estimator.planar import ORIGIN, Planar, compose, heading, inverse, wrap
 from lookahead.estimator.robot.dead_reckoning import GLITCH_JUMPS, DeadReckoner, Reckoning, Travel
 from lookahead.estimator.robot.innovation import innovation, moved_covariance, moved_pose
 from lookahead.estimator.robot.readings import Reading, Readings, listed_beacons
 from lookahead.estimator.robot.recovery import SEARCHING, Recovery, Watch
 from lookahead.estimator.robot.regularise import DEPLETED, regularise
 from lookahead.estimator.robot_settings import FARTHEST
-from lookahead.estimator.schema import Settings
 from lookahead.estimator.step import Pose, Step
 from lookahead.estimator.tracker import Entry
 from lookahead.models.beacons import YAW_RATE_BIAS
+from lookahead.models.covariance import NO_INFORMATION
+from lookahead.models.events import Event, Fix, Odometry, Range, checked
+from lookahead.models.planar import ORIGIN, Planar, compose, heading, inverse, wrap
+from lookahead.settings.schema import Settings
 
 
 class _State(NamedTuple):

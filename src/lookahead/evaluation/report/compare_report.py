@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from lookahead.estimator.config import dump_config
 from lookahead.evaluation.compare import Comparison, describe
 from lookahead.evaluation.report import page
 from lookahead.evaluation.results_folder import ResultsFolder, SpreadsheetWriter
+from lookahead.settings.files import dump_config
 
 RESULT_NAMES = ("ranking.csv", "ranking.html", "best.yaml")
 

@@ -1,0 +1,219 @@
+"""The particle filter as its user sees it. The step itself is in loop.py."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lookahead.arguments import as_floats, one_of, share, state_matrix, vector, whole_number
+from lookahead.errors import MAX_CELLS, MAX_PARTICLES, LookaheadError
+from lookahead.filter.estimate import Estimate, new_summary, summarise
+from lookahead.filter.kernel import LARGEST_STATE
+from lookahead.filter.method import Method, checked, choose
+from lookahead.filter.particles import LOG_EVIDENCE, Particles, Saved
+from lookahead.filter.resampling import SCHEMES
+from lookahead.filter.stepper import Options, Stepper
+from lookahead.model import Model, checked_model, view_of
+
+_NO_SENSOR = object()
+_NEVER = -math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    model: Model
+    particles: Saved
+    counters: tuple[int, ...]
+
+
+class ParticleFilter:
+    """`backend=None` is the bootstrap filter. docs/library.md describes every argument.
+
+    A call that raises LookaheadError has changed nothing. One thread at a time may use a filter.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        particles: int = 1000,
+        backend: Any = "auto",
+        proposal: str | None = "auto",
+        seed: int | None = None,
+        *,
+        resampling: str = "systematic",
+        resample_below: float | None = None,
+        uniform_share: float | None = None,
+        transition_share: float = 0.05,
+        threads: int = 1,
+    ) -> None:
+        self.model = checked_model(model)
+        self._options = Options(
+            *checked(backend, proposal),
+            one_of("resampling", resampling, SCHEMES),
+            None if resample_below is None else share("resample_below", resample_below),
+            None if uniform_share is None else share("uniform_share", uniform_share),
+            share("transition_share", transition_share),
+            whole_number("threads", threads, 1, 256),
+        )
+        entropy = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0, 2**128))
+        key = entropy.generate_state(1, np.uint64).view(np.int64)[0]
+        self._particles = Particles(size=len(model.names), results=np.zeros(4), key=key)
+        self._particles.allocate(self._checked_count(particles))
+        self._summary = new_summary([name in model.angles for name in model.names])
+        self._results, self._values = self._particles.results, self._summary.values
+        self._steppers: dict[Any, Stepper] = {}
+        self.k = self.resets = self.invalid = self.coprocessor_steps = self.fallback_steps = 0
+        self.reset()
+
+    def step(
+        self, z: Any, sensor: str | None = None, dt: float = 1.0, control: Any = (), context: Any = ()
+    ) -> Estimate:
+        """Advances k, moves the particles and weighs them."""
+        stepper = self._steppers.get(sensor) or self._stepper(sensor)
+        stepper.inputs.set(self.k + 1, dt, control, context, z)
+        if stepper.whole_step:
+            stepper.whole_step()
+        elif (by_coprocessor := stepper.step_in_stages()) is not None:
+            self.coprocessor_steps += by_coprocessor
+            self.fallback_steps += not by_coprocessor
+        self.k += 1
+        return self._estimate(True)
+
+    def predict(self, dt: float = 1.0, control: Any = ()) -> Estimate:
+        """Advances k and moves the particles."""
+        return self.step((), _NO_SENSOR, dt, control)  # type: ignore[arg-type]
+
+    def update(
+        self, z: Any, sensor: str | None = None, dt: float = 1.0, control: Any = None, context: Any = ()
+    ) -> Estimate:
+        """Weighs the particles where they are. `control` is zero if left out."""
+        stepper = self._steppers.get(sensor) or self._stepper(sensor)
+        if control is None or (isinstance(control, tuple) and not control):
+            control = (0.0,) * self.model.motion.controls
+        stepper.inputs.set(self.k, dt, control, context, z)
+        stepper.update()
+        return self._estimate(True)
+
+    def reset(self, mean: Any = None, covariance: Any = None, states: Any = None) -> None:
+        """Starts again at k = 0: from `states` (N, d), from a Gaussian, or from the model's prior."""
+        if states is not None:
+            if mean is not None or covariance is not None:
+                raise LookaheadError("reset takes states, or a mean and a covariance, but not both")
+            states = self._checked_states(states)
+        elif mean is not None or covariance is not None:
+            centre = self._checked_states([vector("mean", mean, len(self.model.names))])
+            root = _square_root(covariance, len(self.model.names))
+            states = centre + self.generator().standard_normal((self.particles, len(root))) @ root.T
+        else:
+            states = self.model.sample_prior(self.particles, self.generator())
+        self._particles.replace(self._wrapped(states))
+        self.k, self._results[LOG_EVIDENCE:] = 0, 0.0
+
+    def estimate(self) -> Estimate:
+        """Of the particles as they are."""
+        summarise.run(self._summary.address, self._particles.address)
+        return self._estimate(False)
+
+    def compile(self) -> None:
+        """Compiles every kernel now, so that no measurement has to wait for it."""
+        for sensor in (*self.model.sensors, _NO_SENSOR):
+            self._stepper(sensor)
+
+    def method(self, sensor: str | None = None) -> Method:
+        """What really runs for that sensor."""
+        return choose(view_of(self.model, sensor), self._options.backend, self._options.proposal)[1]
+
+    @property
+    def particles(self) -> int:
+        return self._particles.count
+
+    @property
+    def states(self) -> np.ndarray:
+        """A copy, (N, d)."""
+        return self._particles.states()
+
+    @property
+    def weights(self) -> np.ndarray:
+        """A copy, (N,), with a sum of 1."""
+        return self._particles.weights[: self.particles].copy()
+
+    @property
+    def log_evidence(self) -> float:
+        return float(self._results[LOG_EVIDENCE])
+
+    def snapshot(self) -> Snapshot:
+        """All that `restore` needs to repeat what follows, the random state included."""
+        counters = self.k, self.resets, self.invalid, self.coprocessor_steps, self.fallback_steps
+        return Snapshot(self.model, self._particles.save(), counters)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        if not isinstance(snapshot, Snapshot) or snapshot.model.names != self.model.names:
+            raise LookaheadError("restore takes a snapshot of a filter whose state has the same components")
+        self._particles.load(snapshot.particles)
+        self.k, self.resets, self.invalid, self.coprocessor_steps, self.fallback_steps = snapshot.counters
+
+    def resize(self, count: int) -> None:
+        """Resamples to another number of particles."""
+        if self._checked_count(count) != self.particles:
+            reached = np.cumsum(self.weights)
+            targets = (np.arange(count) + self.generator().random()) * (reached[-1] / count)
+            self._particles.replace(self.states[np.searchsorted(reached[:-1], targets, side="right")])
+
+    def generator(self) -> np.random.Generator:
+        """A generator seeded from the filter's random state, so that `restore` rewinds its draws too."""
+        rng = np.random.default_rng(self._particles.key % 2**64)
+        self._particles.key = int(rng.integers(-(2**63), 2**63))
+        return rng
+
+    def _stepper(self, sensor: Any) -> Stepper:
+        if sensor not in self._steppers:
+            view = None if sensor is _NO_SENSOR else view_of(self.model, sensor)
+            if sensor is None:
+                self._steppers[None] = self._stepper(next(iter(self.model.sensors)))
+            else:
+                self._steppers[sensor] = Stepper(
+                    self.model, view, self._options, self._particles, self._summary
+                )
+        return self._steppers[sensor]
+
+    def _estimate(self, is_new: bool) -> Estimate:
+        ess, evidence, fit, invalid = self._results.tolist()
+        values, was_reset, invalid = self._values.copy(), fit == _NEVER, int(invalid) if invalid else 0
+        if (was_reset or invalid) and is_new:
+            self.resets += was_reset
+            self.invalid += invalid
+        return Estimate(self.k, values[0], values[2:], values[1], ess, evidence, was_reset, fit, invalid)
+
+    def _wrapped(self, states: np.ndarray) -> np.ndarray:
+        is_outside = (self._summary.is_angle > 0) & (np.abs(states) > math.pi)
+        return (
+            np.where(is_outside, (states + math.pi) % math.tau - math.pi, states)
+            if is_outside.any()
+            else states
+        )
+
+    def _checked_count(self, count: Any) -> int:
+        return whole_number("particles", count, 1, min(MAX_PARTICLES, MAX_CELLS // len(self.model.names)))
+
+    def _checked_states(self, states: Any) -> np.ndarray:
+        states = state_matrix(states, len(self.model.names))
+        self._checked_count(len(states))
+        if not (np.abs(states) < LARGEST_STATE).all():
+            raise LookaheadError(f"states must be finite, and smaller than {LARGEST_STATE}")
+        return states
+
+
+def _square_root(covariance: Any, size: int) -> np.ndarray:
+    matrix = (
+        np.zeros((size, size)) if covariance is None else np.atleast_2d(as_floats("covariance", covariance))
+    )
+    if matrix.shape != (size, size) or not (np.abs(matrix) < LARGEST_STATE).all():
+        raise LookaheadError(
+            f"covariance must be a finite {size} x {size} matrix, smaller than {LARGEST_STATE}"
+        )
+    variances, axes = np.linalg.eigh(matrix)
+    tolerance = 1e-9 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > tolerance or variances[0] < -tolerance:
+        raise LookaheadError("covariance must be symmetric, with no negative variance in any direction")
+    return axes * np.sqrt(np.maximum(variances, 0.0))

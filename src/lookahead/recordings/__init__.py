@@ -1,0 +1,1 @@
+"""What a robot recorded: bags, CSV logs and the truth."""

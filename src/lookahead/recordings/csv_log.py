@@ -1,0 +1,149 @@
+"""Logs in CSV: one file of observations, or a folder with a file for each input."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lookahead.errors import LookaheadError
+from lookahead.estimator.estimator import Estimator
+from lookahead.estimator.inputs import Input
+from lookahead.model import Model
+from lookahead.models.events import Event
+from lookahead.recordings.csv_events import Rows, observation_table, read_rows
+from lookahead.recordings.ordering import WINDOW_SECONDS
+from lookahead.recordings.truth import Truth, read_truth, truth_columns, truth_in_table
+from lookahead.settings.schema import Settings
+from lookahead.tables.table import read_beacons
+from lookahead.text import is_unicode
+
+_MOTION = ("odometry", "control")
+
+
+def open_csv(path: Path) -> CsvLog:
+    return _CsvFolder(path) if path.is_dir() else _CsvFile(path)
+
+
+class CsvLog(ABC):
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.warnings: list[str] = []
+        self.progress = 0.0
+        self._observations: tuple[Path, Model] | None = None
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def complete(self, settings: Settings) -> Settings:
+        return settings
+
+    def events(self, estimator: Estimator, allow_missing: bool = False) -> Iterator[Event]:
+        return self.read(estimator.inputs, estimator.model, allow_missing, estimator.drop)
+
+    def read(
+        self, inputs: Sequence[Input], model: Model, allow_missing: bool, drop: Callable[[str, str], None]
+    ) -> Iterator[Event]:
+        """The rows of all files, merged. Among equal times, motion goes before measurements.
+
+        `drop(input, reason)` is told of each row that cannot be put in order.
+        """
+        files = sorted(
+            self._files(inputs, allow_missing).items(), key=lambda file: file[0].use not in _MOTION
+        )
+        observations = [(path, model) for source, path in files if source.use == "observation"]
+        self._observations = next(iter(observations), None)
+        tables = [read_rows(path, source, model) for source, path in files]
+        for source, path in files:
+            if source.use == "range" and not is_unicode(path):
+                self.warn(f"{path.name} is read as Windows-1252: if names look wrong, save it as UTF-8")
+        if not any(len(rows.keys) for rows in tables):
+            raise LookaheadError(f"{self.path} has no rows to replay")
+        return self._merged(tables, drop)
+
+    def truth(self, names: Sequence[str], topic: str | None = None) -> Truth | None:
+        if topic is not None:
+            raise LookaheadError(f"the truth file {topic} does not exist")
+        if self._observations is None:
+            return None
+        table = observation_table(*self._observations)
+        columns = truth_columns(table, names)
+        return truth_in_table(table, columns) if columns else None
+
+    @abstractmethod
+    def _files(self, inputs: Sequence[Input], allow_missing: bool) -> dict[Input, Path]: ...
+
+    def _merged(self, tables: list[Rows], drop: Callable[[str, str], None]) -> Iterator[Event]:
+        files = np.repeat(range(len(tables)), [len(rows.keys) for rows in tables])
+        within = np.concatenate([np.arange(len(rows.keys)) for rows in tables])
+        keys = np.concatenate([rows.keys for rows in tables])
+        unstamped = _unstamped(keys)
+        for done, index in enumerate(keys.argsort(kind="stable"), 1):
+            self.progress = done / len(keys)
+            for event in tables[files[index]].events(within[index]):
+                if unstamped[index]:
+                    drop(event.input, "no time")
+                else:
+                    yield event
+
+
+def _unstamped(keys: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """An empty time, or a zero in a log that begins much later. Sorted, that row would start the run."""
+    others = np.unique(keys[np.isfinite(keys) & (keys != 0)])
+    zero_is_stray = len(others) > 1 and others[0] > max(WINDOW_SECONDS, 10 * np.median(np.diff(others)))
+    return np.isnan(keys) | ((keys == 0) & zero_is_stray)
+
+
+class _CsvFile(CsvLog):
+    def _files(self, inputs: Sequence[Input], allow_missing: bool) -> dict[Input, Path]:
+        for source in inputs:
+            if source.use == "observation":
+                return {source: self.path}
+        files = ", ".join(f"{source.name}.csv" for source in inputs)
+        raise LookaheadError(f"{self.path} is one file, but these settings need a folder with {files}")
+
+
+class _CsvFolder(CsvLog):
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._present = sorted(
+            file for file in path.iterdir() if file.suffix.lower() in (".csv", ".tsv", ".tum")
+        )
+
+    def complete(self, settings: Settings) -> Settings:
+        path = self._find("beacons")
+        if path is None or settings["model"] != "beacons":
+            return settings
+        beacons = read_beacons(path)
+        configured = {name: list(position) for name, position in settings.group("beacons").items()}
+        if (configured and configured != beacons) or settings["beacons_file"]:
+            self.warn(f"the settings' beacons are replaced by those in {path.name}")
+        kept = {name: value for name, value in settings.items() if not name.startswith("beacons.")}
+        placed = {f"beacons.{name}": position for name, position in beacons.items()}
+        return settings.schema.resolve({**kept, "beacons_file": "", **placed})
+
+    def truth(self, names: Sequence[str], topic: str | None = None) -> Truth | None:
+        path = self._find("truth") if topic is None else None
+        return read_truth(path, names) if path else super().truth(names, topic)
+
+    def _files(self, inputs: Sequence[Input], allow_missing: bool) -> dict[Input, Path]:
+        found = {source: self._find(source.name) or self._find(source.topic.strip("/")) for source in inputs}
+        files = {source: path for source, path in found.items() if path is not None}
+        if absent := ", ".join(f"{source.name}.csv" for source in inputs if source not in files):
+            if not (files and allow_missing):
+                present = ", ".join(file.name for file in self._present) or "no CSV file and no bag"
+                hint = "; --allow-missing replays the rest" if files else ""
+                raise LookaheadError(f"{self.path} has no {absent}; it holds {present}{hint}")
+            self.warn(f"replayed without {absent}")
+        return files
+
+    def _find(self, stem: str) -> Path | None:
+        matches = [file for file in self._present if file.stem.casefold() == stem.casefold()]
+        tables = [file for file in matches if file.suffix.lower() != ".tum"] or matches
+        if len(tables) > 1:
+            raise LookaheadError(f"{self.path} holds both {tables[0].name} and {tables[1].name}: keep one")
+        return tables[0] if tables else None

@@ -1,0 +1,1 @@
+"""The emulated coprocessor, and the estimator's client for it."""

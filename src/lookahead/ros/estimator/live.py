@@ -1,0 +1,146 @@
+"""A configured estimator and its connections: messages in, through the filter's thread, and results out."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import wait
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from std_srvs.srv import Empty
+
+from lookahead.errors import LookaheadError
+from lookahead.estimator.estimator import Estimator
+from lookahead.ros.coprocessor.client import CoprocessorClient
+from lookahead.ros.direct import Waiter
+from lookahead.ros.estimator.feeds import Feeds
+from lookahead.ros.estimator.filter_thread import FilterThread, Source
+from lookahead.ros.estimator.outputs import Outputs
+from lookahead.ros.messages import ERROR, WARN, Health, now
+from lookahead.settings.schema import Settings
+
+_ERROR_SHOWN_SECONDS = 10.0
+_HEALTH_WAIT_SECONDS = 0.05
+_STALE_SECONDS = 2.5
+
+
+def describe(error: Exception) -> str:
+    return str(error) if isinstance(error, LookaheadError) else repr(error)
+
+
+class LiveEstimator:
+    """The public methods are for the executor's thread. While active, they leave the estimator to its own."""
+
+    def __init__(self, node: Any, settings: Settings) -> None:
+        self._node, self._settings = node, settings
+        self._thread: FilterThread | None = None
+        self._group = MutuallyExclusiveCallbackGroup()  # the node's own never forgets a member
+        self._output_timer: Any = None
+        self._while_active = ExitStack()
+        self._changes: dict[str, Any] = {}
+        self._activated = self._refreshed = 0.0
+        self._health: list[Health] = []
+        self._error, self._error_time = "", 0.0
+        with ExitStack() as parts:  # taken down again if a later part fails
+            self._waiter = Waiter(node.context)
+            parts.callback(self._waiter.destroy)
+            self._coprocessor = None
+            if settings["backend"] == "coprocessor":
+                self._coprocessor = CoprocessorClient(node, self._waiter, settings["coprocessor.timeout"])
+                parts.callback(self._coprocessor.destroy)
+            self._estimator = Estimator(settings, coprocessor=self._coprocessor)
+            self._feeds = Feeds(node, self._estimator, self._publish_steps)
+            parts.callback(self._feeds.destroy)
+            self._estimator.compile()
+            self._outputs = Outputs(node, self._estimator, self._group)
+            parts.callback(self._outputs.destroy)
+            self._parts = parts.pop_all()
+
+    def activate(self) -> None:
+        self._activated = self._refreshed = time.monotonic()
+        self._while_active.callback(self._feeds.stop_listening)
+        self._thread = FilterThread(self._waiter, self._upkeep, self._report)
+        self._while_active.callback(self._thread.stop)
+        for name, action in (
+            ("reset", self._estimator.reset),
+            ("reinitialize_global_localization", self._estimator.relocalize),
+        ):
+            service = self._node.create_service(
+                Empty, name, partial(self._on_command, action), callback_group=self._group
+            )
+            self._while_active.callback(self._node.destroy_service, service)
+        self._set_output_timer(self._settings["frequency"])
+        self._while_active.callback(self._set_output_timer, 0.0)
+
+    def deactivate(self) -> None:
+        self._while_active.close()
+        self._thread = None
+
+    def destroy(self) -> None:
+        self.deactivate()
+        self._parts.close()
+
+    def change(self, changes: dict[str, Any]) -> Settings:
+        """Apply live settings, or raise LookaheadError with the reason."""
+        # With the earlier ones, which the filter's thread may not have got to.
+        self._settings = self._estimator.check(self._changes | changes)
+        self._changes |= changes
+        self._run(partial(self._estimator.reconfigure, changes))
+        if "frequency" in changes and self._thread is not None:
+            self._set_output_timer(self._settings["frequency"])
+        return self._settings
+
+    def health(self) -> list[Health]:
+        """During a long step, it is the last known."""
+        if self._thread is not None:
+            wait([self._thread.submit(self._refresh_health)], _HEALTH_WAIT_SECONDS)
+        health, moment = list(self._health), time.monotonic()
+        if (age := moment - self._refreshed) > _STALE_SECONDS:
+            health.append(("busy", WARN, f"in a long step: the other statuses are {age:.0f} s old", {}))
+        if self._error and moment < self._error_time + _ERROR_SHOWN_SECONDS:
+            health.append(("error", ERROR, self._error, {}))
+        return health
+
+    def _run(self, job: Callable[[], object]) -> None:
+        if self._thread is None:
+            job()
+        else:
+            self._thread.submit(job)
+
+    def _on_command(self, action: Callable[[], None], _request: Any, response: Any) -> Any:
+        self._run(action)
+        return response
+
+    def _set_output_timer(self, frequency: float) -> None:
+        if self._output_timer is not None:
+            self._node.destroy_timer(self._output_timer)
+            self._output_timer = None
+        if frequency > 0:
+            self._output_timer = self._node.create_timer(
+                1 / frequency, lambda: self._run(self._outputs.publish_state), self._group
+            )
+
+    # The rest runs in the filter's thread.
+
+    def _upkeep(self) -> list[Source]:
+        if self._coprocessor is not None:
+            self._coprocessor.maintain()
+            patience = self._settings["coprocessor.startup_timeout"]
+            if not self._feeds.listening and self._coprocessor.worth_waiting_for(self._activated, patience):
+                return []
+        return self._feeds.maintain()
+
+    def _publish_steps(self, steps: list[Any], arrived: float) -> None:
+        self._outputs.publish_steps(steps, arrived)
+
+    def _refresh_health(self) -> None:
+        statuses = self._estimator.health(now(self._node))
+        health: list[Health] = [(each.name, each.level, each.message, each.values) for each in statuses]
+        if self._coprocessor is not None:
+            health.append(("coprocessor", *self._coprocessor.status()))
+        self._health, self._refreshed = health + self._feeds.health(), time.monotonic()
+
+    def _report(self, error: Exception) -> None:
+        self._error, self._error_time = describe(error), time.monotonic()
+        self._node.get_logger().error(self._error, throttle_duration_sec=1.0)

@@ -1,0 +1,1 @@
+"""Publishes a log on real topics."""

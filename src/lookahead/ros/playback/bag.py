@@ -1,0 +1,82 @@
+"""A bag's records as messages of the types that are installed here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from lookahead.recordings.bags.bag import Bag
+from lookahead.recordings.bags.definitions import full_type_name, is_installed_layout, message_class
+from lookahead.recordings.bags.storage import BagError, Channel
+from lookahead.ros.playback.play import Cue, Playlist
+
+_RENAMED = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
+
+
+def bag_playlist(bag: Bag, only: Sequence[str] = ()) -> Playlist:
+    """All topics whose types are installed, or `only` these. What is left out goes to `bag.warnings`."""
+    channels = [channel for channel, count in bag.counts.items() if count]
+    for topic in only:
+        if not any(channel.topic.strip("/") == topic.strip("/") for channel in channels):
+            raise BagError(f"{bag.path} has no messages on {topic}. Its topics are: {bag.describe_topics()}")
+    topics: dict[str, Any] = {}
+    as_recorded: dict[Channel, bool] = {}
+    for channel in channels:
+        if only and channel.topic.strip("/") not in (topic.strip("/") for topic in only):
+            continue
+        name = full_type_name(channel.type)
+        if (kind := message_class(_RENAMED.get(name, name))) is None:
+            bag.warn(f"{channel.topic} is not played: {name} is not installed")
+        elif topics.setdefault(channel.topic, kind) is not kind:
+            bag.warn(f"the {name} messages on {channel.topic} are not played: it has another type too")
+        else:
+            try:
+                as_recorded[channel] = is_installed_layout(channel)
+            except BagError as error:
+                bag.warn(f"{channel.topic} is not played: {error}")
+    if not as_recorded:
+        raise BagError(f"{bag.path} has no messages to play{''.join(f'; {each}' for each in bag.warnings)}")
+
+    def cues() -> Iterator[Cue]:
+        for record in bag.records(as_recorded):
+            topic = record.channel.topic
+            if as_recorded[record.channel]:
+                yield Cue(record.received, topic, record.data)
+            elif (message := _converted(bag.decode(record), topics[topic])) is None:
+                bag.warn(f"some messages on {topic} are corrupt or do not fit the installed type: left out")
+            else:
+                yield Cue(record.received, topic, message)
+
+    return Playlist(topics, cues)
+
+
+def _converted(decoded: Any, kind: Any) -> Any:
+    """A message of ROS 1 or of another ROS 2 release, copied by field name. None if that fails."""
+    try:
+        return None if decoded is None else _copy(decoded, kind)
+    except (AssertionError, AttributeError, OverflowError, TypeError, ValueError):
+        return None
+
+
+def _copy(source: Any, kind: Any) -> Any:
+    # Unchecked, a field of the wrong type would abort the process in the C code that serializes it.
+    target = kind(check_fields=True)
+    for field, declared in target.get_fields_and_field_types().items():
+        # ROS 1 writes some fields in capitals, as the K of a CameraInfo.
+        value = getattr(source, field, getattr(source, field.upper(), None))
+        if value is None:
+            continue
+        element = declared.removeprefix("sequence<").partition(",")[0].partition("[")[0].rstrip(">")
+        if "/" in element and isinstance(value, list):
+            value = [_copy(item, message_class(element)) for item in value]
+        elif "/" in element:
+            value = _copy(value, message_class(element))
+        elif element == "octet":
+            octets = [bytes([number % 256]) for number in np.ravel(value).tolist()]
+            value = octets[0] if declared == "octet" else octets
+        elif isinstance(value, np.ndarray):
+            value = value.tolist()
+        setattr(target, field, value)
+    return target

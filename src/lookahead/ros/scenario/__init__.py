@@ -1,0 +1,1 @@
+"""Several nodes run together, recorded and scored."""

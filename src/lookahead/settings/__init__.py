@@ -1,0 +1,1 @@
+"""Declaring, checking, merging and documenting settings. It knows no particular one."""

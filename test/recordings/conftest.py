@@ -1,0 +1,1 @@
+from replaying import drive, make_drive  # noqa: F401
