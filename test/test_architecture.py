@@ -16,7 +16,8 @@ SOURCE = Path(lookahead.__file__).parent
 
 # Each may import only itself and what stands before it.
 LAYERS = [
-    *("errors", "arguments", "shipped", "text", "arithmetic.ttr", "noise", "arithmetic", "native", "program"),
+    *("errors", "angles", "tracebacks", "arguments", "shipped", "text"),
+    *("arithmetic.ttr", "noise", "arithmetic", "native", "program"),
     *("model", "backends", "proposals", "filter", "settings", "tables", "models", "estimator"),
     *("recordings", "evaluation", "experiments", "ros", "cli"),
 ]

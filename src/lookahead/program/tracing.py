@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lookahead.errors import MAX_PROGRAM_LENGTH, MAX_STATE_SIZE, ModelError
 from lookahead.program.graph import CONSTANT, OPERATIONS, Node, apply, as_node, ordered
+from lookahead.tracebacks import users_line
 
 
 def _power(base: Node, exponent: Node) -> Node:
@@ -235,7 +234,7 @@ def trace(
     try:
         result = function(_vector(state), _vector(noise), step)
     except Exception as error:
-        raise ModelError(f"{name_of(function)} failed{_place(error)}: {_explain(error)}") from error
+        raise ModelError(f"{name_of(function)} failed{users_line(error)}: {_explain(error)}") from error
     try:
         values = np.atleast_1d(_plain(result))
         outputs = [_node(value) for value in values] if values.ndim == 1 else []
@@ -265,12 +264,3 @@ def _explain(error: BaseException) -> str:
         else ""
     )
     return f"{type(error).__name__}: {error}{hint}"
-
-
-def _place(error: BaseException) -> str:
-    """The innermost line of the traceback that is the user's."""
-    others = (__file__, str(Path(np.__file__).parent))
-    frames = [
-        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(others)
-    ]
-    return f" at {frames[-1].filename}:{frames[-1].lineno}, `{frames[-1].line}`" if frames else ""
