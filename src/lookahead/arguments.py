@@ -1,5 +1,6 @@
 """Checks on what a caller passes. Each returns the value in the form that we compute with."""
 
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -38,13 +39,24 @@ def as_floats(name: str, values: Any) -> np.ndarray:
         raise LookaheadError(f"{name} must hold numbers: {error}") from None
 
 
-def vector(name: str, values: Any, size: int) -> np.ndarray:
+def vector(name: str, values: Any, size: int, hint: str = "") -> np.ndarray:
     array = np.atleast_1d(as_floats(name, () if values is None else values))
     if array.shape != (size,):
         raise LookaheadError(f"{name} must be a flat list of {size} numbers, but has the shape {array.shape}")
     if not np.isfinite(array).all():
-        raise LookaheadError(f"{name} must be finite, but is {array.tolist()}")
+        raise LookaheadError(f"{name} must be finite, but is {array.tolist()}{hint}")
     return array
+
+
+def observation(values: Any, size: int) -> tuple[np.ndarray, tuple[bool, ...]]:
+    """The numbers, with 0 for each None or masked entry; and for each whether it is missing."""
+    if isinstance(values, np.ndarray):
+        values = np.atleast_1d(values).tolist()  # a masked entry becomes None
+    missing = (False,) * size
+    if isinstance(values, Sequence) and not isinstance(values, str | bytes):
+        missing = tuple(each is None or each is np.ma.masked for each in values)
+        values = [0.0 if is_missing else each for each, is_missing in zip(values, missing, strict=True)]
+    return vector("the observation", values, size, ": use None for a component that is missing"), missing
 
 
 def state_matrix(states: Any, size: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from lookahead.program.graph import (
     SENSOR_NOISE,
     STATE,
     Node,
+    apply,
     evaluate,
     leaves,
     leaves_in,
@@ -26,8 +27,9 @@ from lookahead.program.graph import (
     substitute,
     wrap,
 )
-from lookahead.program.inputs import Inputs
-from lookahead.program.inversion import Inverse, invert
+from lookahead.program.inputs import Inputs, Missing
+from lookahead.program.inversion import Inverse, has_normal_noise, has_own_noise, invert
+from lookahead.program.missing import STAND_IN, masked_inverse
 from lookahead.program.tracing import name_of, trace
 
 
@@ -100,7 +102,7 @@ class Model:
         self._wrapped = [
             wrap(x) if name in self.angles else x for name, x in zip(prior, self._moved, strict=True)
         ]
-        self._views = {name: View(self, sensor) for name, sensor in sensors.items()}
+        self._views = {name: _traced_view(self, sensor) for name, sensor in sensors.items()}
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A graph's leaves are known by identity, so a copy is traced anew.
@@ -155,25 +157,21 @@ class Model:
 class View:
     """A model as one sensor sees it: the graphs from which backends and proposals are built."""
 
-    def __init__(self, model: Model, sensor: Sensor) -> None:
-        self.sensor, self.state_size, self.controls = sensor, len(model.names), model.motion.controls
-        self.input_size = 2 + self.controls + sensor.context
+    flags: Sequence[Node] = ()  # the inputs that say which components are missing
+
+    def __init__(
+        self,
+        model: Model,
+        sensor: Sensor,
+        outputs: list[Node],
+        noises: Sequence[Noise],
+        angles: Sequence[int],
+    ) -> None:
+        self.model, self.sensor, self.outputs, self.angles = model, sensor, outputs, angles
+        self.state_size, self.controls = len(model.names), model.motion.controls
+        self.input_size = 2 + self.controls + sensor.context + len(self.flags)
         self._state, self.moved = leaves(STATE, self.state_size), model._moved
-        noise, name = leaves(SENSOR_NOISE, len(sensor.noise)), name_of(sensor.function)
-        self.outputs = trace(
-            sensor.function, self._state, noise, leaves(INPUT, self.input_size), self.controls
-        )
-        self.sensor_noise: dict[Node, Noise] = dict(zip(noise, sensor.noise, strict=True))
-        if not all(index in range(len(self.outputs)) for index in sensor.angles):
-            raise ModelError(
-                f"the angles of {name} must be indices into the {len(self.outputs)} values it returns"
-            )
-        for index, output in enumerate(self.outputs):
-            is_discrete = any(node.operation in ("floor", "less") for node in ordered([output]))
-            if not is_discrete and not leaves_in([output], SENSOR_NOISE):
-                raise ModelError(
-                    f"value {index} of {name} has no noise, so no particle could match it: add some"
-                )
+        self.sensor_noise = dict(zip(leaves(SENSOR_NOISE, len(noises)), noises, strict=True))
         # The observation as a function of the state before the move.
         self.predicted = substitute(self.outputs, dict(zip(self._state, self.moved, strict=True)))
         self.directions: dict[Node, Noise] = {
@@ -182,7 +180,7 @@ class View:
 
     @cached_property
     def inverse(self) -> Inverse:
-        return invert(self.outputs, self.sensor.noise, self.sensor.angles)
+        return invert(self.outputs, list(self.sensor_noise.values()), self.angles)
 
     @cached_property
     def inverse_ahead(self) -> Inverse:
@@ -190,7 +188,53 @@ class View:
         return self.inverse.substituted(dict(zip(self._state, self.moved, strict=True)))
 
     def new_inputs(self) -> Inputs:
-        return Inputs(self.controls, self.sensor.context, len(self.outputs))
+        return Inputs(self.controls, self.sensor.context + len(self.flags), len(self.outputs))
+
+    @cached_property
+    def masked(self) -> View | None:
+        """The one view that serves whichever components are missing, if the sensor's noise allows one."""
+        size = len(self.outputs)
+        fits = size > 1 and self.input_size + size <= 2 + 2 * MAX_INPUT_SIZE  # a coprocessor's limit
+        is_simple = has_own_noise(self.outputs) or has_normal_noise(self.outputs, self.sensor_noise)
+        return _MaskedView(self) if fits and is_simple else None
+
+
+class _MaskedView(View):
+    """A missing component reads a noise source of its own, and nothing else. See program/missing.py."""
+
+    def __init__(self, whole: View) -> None:
+        size, noises = len(whole.outputs), whole.sensor.noise
+        self._whole, self.flags = whole, leaves(INPUT, whole.input_size + size)[-size:]
+        stand_ins = leaves(SENSOR_NOISE, len(noises) + size)[-size:]
+        outputs = [apply("where", *each) for each in zip(self.flags, stand_ins, whole.outputs, strict=True)]
+        super().__init__(whole.model, whole.sensor, outputs, [*noises, *[STAND_IN] * size], whole.angles)
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        if has_own_noise(self._whole.outputs):
+            return masked_inverse(self._whole.inverse, self.flags)
+        return super().inverse
+
+
+@lru_cache(maxsize=64)
+def view_without(whole: View, missing: Missing) -> View:
+    """The view of a sensor that has only the other components."""
+    kept = [index for index, is_missing in enumerate(missing) if not is_missing]
+    angles = [place for place, index in enumerate(kept) if index in whole.angles]
+    return View(whole.model, whole.sensor, [whole.outputs[at] for at in kept], whole.sensor.noise, angles)
+
+
+def _traced_view(model: Model, sensor: Sensor) -> View:
+    controls, name = model.motion.controls, name_of(sensor.function)
+    state, noise = leaves(STATE, len(model.names)), leaves(SENSOR_NOISE, len(sensor.noise))
+    outputs = trace(sensor.function, state, noise, leaves(INPUT, 2 + controls + sensor.context), controls)
+    if not all(index in range(len(outputs)) for index in sensor.angles):
+        raise ModelError(f"the angles of {name} must be indices into the {len(outputs)} values it returns")
+    for index, output in enumerate(outputs):
+        is_discrete = any(node.operation in ("floor", "less") for node in ordered([output]))
+        if not is_discrete and not leaves_in([output], SENSOR_NOISE):
+            raise ModelError(f"value {index} of {name} has no noise, so no particle could match it: add some")
+    return View(model, sensor, outputs, sensor.noise, sensor.angles)
 
 
 def checked_model(model: Any) -> Model:

@@ -1,19 +1,23 @@
 """What a backend is: a way to compile p(z | previous state) for a model and one of its sensors."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from lookahead.arguments import state_matrix, whole_number
 from lookahead.errors import MAX_PARTICLES
-from lookahead.model import Model, View, view_of
+from lookahead.model import Model, View, view_of, view_without
 from lookahead.native.compiler import Kernel, inline
 from lookahead.native.lanes import BLOCK, WIDTH, Doubles, load, shifted, store
 from lookahead.native.random import stream
 from lookahead.native.rowwise import usable
 from lookahead.native.structs import Routine, Struct, call, rows
-from lookahead.program.inputs import Inputs
+from lookahead.program.inputs import Inputs, Missing
+
+KEPT_VIEWS = 16  # with components missing, of each filter or bound backend
 
 
 class Lookahead(Struct):
@@ -46,15 +50,25 @@ def look_ahead(
 
 class Backend(ABC):
     name: ClassVar[str]
+    # Whether a masked view's density is the marginal one. If not, it is off by a factor, and can only steer.
+    _masks_exactly: ClassVar[bool] = True
 
     @abstractmethod
     def _compile(self, view: View, inputs: Inputs) -> Lookahead: ...
 
     def bind(self, model: Model, sensor: str | None = None) -> "BoundBackend":
         """`predictive_likelihood` as a function that is ready to be called many times, by one thread."""
-        view = view_of(model, sensor)
+        whole = view_of(model, sensor)
+        bind_part = lru_cache(KEPT_VIEWS)(self._bind)
+
+        def without(missing: Missing) -> BoundBackend:
+            return bind_part((self._masks_exactly and whole.masked) or view_without(whole, missing))
+
+        return self._bind(whole, without)
+
+    def _bind(self, view: View, without: "Callable[[Missing], BoundBackend] | None" = None) -> "BoundBackend":
         inputs = view.new_inputs()
-        return BoundBackend(self._compile(view, inputs), view.state_size, inputs)
+        return BoundBackend(self._compile(view, inputs), view.state_size, inputs, without)
 
 
 class _Batch(Struct):
@@ -86,7 +100,14 @@ def _evaluate_batch(batch: _Batch, seed: int) -> None:
 
 
 class BoundBackend:
-    def __init__(self, lookahead: Lookahead, state_size: int, inputs: Inputs) -> None:
+    def __init__(
+        self,
+        lookahead: Lookahead,
+        state_size: int,
+        inputs: Inputs,
+        without: "Callable[[Missing], BoundBackend] | None" = None,
+    ) -> None:
+        self._without = without
         self._batch, self._inputs = _Batch(lookahead=lookahead, size=state_size), inputs
         self._run = _evaluate_batch.bound(self._batch.address)
         self._given = self._out = np.empty((0, state_size))
@@ -102,7 +123,16 @@ class BoundBackend:
         seed: int = 0,
     ) -> np.ndarray:
         """States (N, d) to densities (N,). A state for which the model gives NaN has density 0."""
-        self._inputs.set(k, dt, control, context, z)
+        bound = self
+        if missing := self._inputs.set(k, dt, control, context, z):
+            if all(missing):
+                return np.ones(len(state_matrix(states, self._batch.size)))
+            assert self._without, "a device is told what is missing through its program's inputs"
+            bound = self._without(missing)
+            bound._inputs.take(self._inputs, missing)
+        return bound._densities(states, seed)
+
+    def _densities(self, states: Any, seed: int) -> np.ndarray:
         if type(states) is not np.ndarray or states.shape != self._given.shape or not len(states):
             states = state_matrix(states, self._batch.size)
             self._allocate(whole_number("the number of states", len(states), 0, MAX_PARTICLES))

@@ -27,6 +27,7 @@ class Coprocessor(Backend):
     client: Client
     size: int = 8
     name = "coprocessor"
+    _masks_exactly = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "size", checked_size(self.size))

@@ -42,7 +42,7 @@ def _density(view: View) -> Node:
     lower = cholesky_of_product(factor)
     scores: list[Node] = []
     for index, (z, centre, line) in enumerate(zip(leaves(OBSERVED, size), linear, lower, strict=False)):
-        offset = wrap(z - centre) if index in view.sensor.angles else z - centre
+        offset = wrap(z - centre) if index in view.angles else z - centre
         scores.append((offset - total(a * b for a, b in zip(line, scores, strict=False))) / line[-1])
     volume = reduce(Node.__mul__, (line[-1] for line in lower))
     exponent, peak = -0.5 * total(score * score for score in scores), as_node(math.tau ** (-size / 2))

@@ -38,7 +38,10 @@ def _guidance_pays(view: View) -> bool:
     return len(view.directions) == 1 or len(view.outputs) > 1 or is_linear_gaussian(view)
 
 
-def choose(view: View, backend: Backend | str | None, proposal: str) -> tuple[Backend | None, Method]:
+Choice = tuple[Backend | None, Method]
+
+
+def choose(view: View, backend: Backend | str | None, proposal: str) -> Choice:
     if isinstance(backend, str):
         backend = Quadrature() if proposal == "optimal" or _guidance_pays(view) else None
     if proposal == "auto":

@@ -1,4 +1,4 @@
-"""The particle filter as its user sees it. The step itself is in loop.py."""
+"""The particle filter as its user sees it. The step itself is in step.py and kernel.py."""
 
 import math
 from dataclasses import dataclass
@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from lookahead.angles import wrap
 from lookahead.arguments import as_floats, one_of, share, state_matrix, vector, whole_number
+from lookahead.backends.backend import KEPT_VIEWS
 from lookahead.errors import MAX_CELLS, MAX_PARTICLES, LookaheadError
 from lookahead.filter.estimate import Estimate, new_summary, summarise
 from lookahead.filter.kernel import LARGEST_STATE
-from lookahead.filter.method import Method, checked, choose
-from lookahead.filter.particles import LOG_EVIDENCE, Particles, Saved
+from lookahead.filter.method import Choice, Method, checked, choose
+from lookahead.filter.particles import LOG_EVIDENCE, LOG_FIT, Particles, Saved
 from lookahead.filter.resampling import SCHEMES
 from lookahead.filter.stepper import Options, Stepper
-from lookahead.model import Model, checked_model, view_of
+from lookahead.model import Model, View, checked_model, view_of, view_without
+from lookahead.program.inputs import Missing
 
 _NO_SENSOR = object()
 _NEVER = -math.inf
@@ -62,16 +65,19 @@ class ParticleFilter:
         self._particles.allocate(self._checked_count(particles))
         self._summary = new_summary([name in model.angles for name in model.names])
         self._results, self._values = self._particles.results, self._summary.values
-        self._steppers: dict[Any, Stepper] = {}
+        self._choices: dict[View, Choice] = {}
+        self._steppers: dict[Any, Stepper] = {}  # by sensor, and by masked view
+        self._partial_steppers: dict[View, Stepper] = {}  # the last few, for sensors with no masked view
         self.k = self.resets = self.invalid = self.coprocessor_steps = self.fallback_steps = 0
         self.reset()
 
     def step(
         self, z: Any, sensor: str | None = None, dt: float = 1.0, control: Any = (), context: Any = ()
     ) -> Estimate:
-        """Advances k, moves the particles and weighs them."""
+        """Advances k, moves the particles and weighs them. None or a masked entry is missing from z."""
         stepper = self._steppers.get(sensor) or self._stepper(sensor)
-        stepper.inputs.set(self.k + 1, dt, control, context, z)
+        if missing := stepper.inputs.set(self.k + 1, dt, control, context, z):
+            stepper = self._stepper_without(sensor, missing)
         if stepper.whole_step:
             stepper.whole_step()
         elif (by_coprocessor := stepper.step_in_stages()) is not None:
@@ -91,7 +97,11 @@ class ParticleFilter:
         stepper = self._steppers.get(sensor) or self._stepper(sensor)
         if control is None or (isinstance(control, tuple) and not control):
             control = (0.0,) * self.model.motion.controls
-        stepper.inputs.set(self.k, dt, control, context, z)
+        if missing := stepper.inputs.set(self.k, dt, control, context, z):
+            if all(missing):
+                self._results[LOG_FIT:] = 0.0
+                return self.estimate()
+            stepper = self._stepper_without(sensor, missing)
         stepper.update()
         return self._estimate(True)
 
@@ -122,7 +132,7 @@ class ParticleFilter:
 
     def method(self, sensor: str | None = None) -> Method:
         """What really runs for that sensor."""
-        return choose(view_of(self.model, sensor), self._options.backend, self._options.proposal)[1]
+        return self._choice(view_of(self.model, sensor))[1]
 
     @property
     def particles(self) -> int:
@@ -166,16 +176,41 @@ class ParticleFilter:
         self._particles.key = int(rng.integers(-(2**63), 2**63))
         return rng
 
+    def _choice(self, view: View) -> Choice:
+        if view not in self._choices:
+            self._choices[view] = choose(view, self._options.backend, self._options.proposal)
+        return self._choices[view]
+
+    def _new_stepper(self, view: View | None, whole: View | None) -> Stepper:
+        """Whatever is missing from `view`, the method is that of the `whole` sensor."""
+        choice = self._choice(whole) if whole else None
+        return Stepper(self.model, self._options, self._particles, self._summary, view, choice)
+
     def _stepper(self, sensor: Any) -> Stepper:
         if sensor not in self._steppers:
             view = None if sensor is _NO_SENSOR else view_of(self.model, sensor)
             if sensor is None:
                 self._steppers[None] = self._stepper(next(iter(self.model.sensors)))
             else:
-                self._steppers[sensor] = Stepper(
-                    self.model, view, self._options, self._particles, self._summary
-                )
+                self._steppers[sensor] = self._new_stepper(view, view)
         return self._steppers[sensor]
+
+    def _masked_stepper(self, whole: View) -> Stepper | None:
+        if whole.masked and whole.masked not in self._steppers:
+            self._steppers[whole.masked] = self._new_stepper(whole.masked, whole)
+        return self._steppers[whole.masked] if whole.masked else None
+
+    def _stepper_without(self, sensor: str | None, missing: Missing) -> Stepper:
+        """The stepper for what is left, with the inputs that the sensor's own has just been given."""
+        whole, kept = view_of(self.model, sensor), self._partial_steppers
+        stepper = self._stepper(_NO_SENSOR) if all(missing) else self._masked_stepper(whole)
+        if not stepper:
+            view = view_without(whole, missing)
+            stepper = kept[view] = kept.pop(view) if view in kept else self._new_stepper(view, whole)
+            if len(kept) > KEPT_VIEWS:
+                del kept[next(iter(kept))]
+        stepper.inputs.take(self._steppers[sensor].inputs, missing)
+        return stepper
 
     def _estimate(self, is_new: bool) -> Estimate:
         ess, evidence, fit, invalid = self._results.tolist()
@@ -186,12 +221,7 @@ class ParticleFilter:
         return Estimate(self.k, values[0], values[2:], values[1], ess, evidence, was_reset, fit, invalid)
 
     def _wrapped(self, states: np.ndarray) -> np.ndarray:
-        is_outside = (self._summary.is_angle > 0) & (np.abs(states) > math.pi)
-        return (
-            np.where(is_outside, (states + math.pi) % math.tau - math.pi, states)
-            if is_outside.any()
-            else states
-        )
+        return np.where(self._summary.is_angle > 0, wrap(states), states) if self.model.angles else states
 
     def _checked_count(self, count: Any) -> int:
         return whole_number("particles", count, 1, min(MAX_PARTICLES, MAX_CELLS // len(self.model.names)))
@@ -202,6 +232,13 @@ class ParticleFilter:
         if not (np.abs(states) < LARGEST_STATE).all():
             raise LookaheadError(f"states must be finite, and smaller than {LARGEST_STATE}")
         return states
+
+
+def compile_for_missing(pf: ParticleFilter) -> None:
+    """`pf.compile()`, and also the one plan of each sensor that serves whichever components are missing."""
+    pf.compile()
+    for sensor in pf.model.sensors:
+        pf._masked_stepper(view_of(pf.model, sensor))
 
 
 def _square_root(covariance: Any, size: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from lookahead.backends.uxhw import program_of
 from lookahead.errors import MAX_PARTICLES
 from lookahead.filter.estimate import Summary
 from lookahead.filter.kernel import CONCLUDE, LOOK_AHEAD, MOVE, SELECT, SPLIT, WEIGH, Plan, select, step
-from lookahead.filter.method import choose
+from lookahead.filter.method import Choice
 from lookahead.filter.particles import Particles
 from lookahead.filter.resampling import SCHEMES
 from lookahead.model import Model, View, motion_graph
@@ -41,14 +41,20 @@ class Options:
 
 
 class Stepper:
-    """Without a view, it only predicts."""
+    """Without a view and a choice of method, it only predicts."""
 
     def __init__(
-        self, model: Model, view: View | None, options: Options, particles: Particles, summary: Summary
+        self,
+        model: Model,
+        options: Options,
+        particles: Particles,
+        summary: Summary,
+        view: View | None = None,
+        choice: Choice | None = None,
     ) -> None:
         self._model, self._view, self._options, self._particles = model, view, options, particles
         self.inputs = view.new_inputs() if view else Inputs(model.motion.controls, 0, 0)
-        self._plans = [self._plan(summary) for _ in range(options.threads)]
+        self._plans = [self._plan(summary, choice) for _ in range(options.threads)]
         self._address, self._run = self._plans[0].address, step.run
         if self._plans[0].proposal.split and not particles.branch_rows:
             particles.make_room_for_branches(MAX_BRANCHES)
@@ -99,7 +105,7 @@ class Stepper:
             if others:
                 wait(others)
 
-    def _plan(self, summary: Summary) -> Plan:
+    def _plan(self, summary: Summary, choice: Choice | None) -> Plan:
         model, view, options, inputs = self._model, self._view, self._options, self.inputs
         sources = leaves(MOTION_NOISE, len(model.motion.noise))
         plan = Plan(
@@ -115,11 +121,11 @@ class Stepper:
             resample_below=0.5 if options.resample_below is None else options.resample_below,
             parents=rows(len(model.names) + 1),
         )
-        if view is None:
+        if view is None or choice is None:
             plan.resample_below = min(plan.resample_below, 1 - 1e-9)  # equal weights are best left alone
             return plan
         plan.has_sensor, plan.likelihood = 1, compile_likelihood(view.inverse, [], inputs, logarithm=True)
-        backend, method = choose(view, options.backend, options.proposal)
+        backend, method = choice
         # Unless lookahead and proposal come from the same integral, their mismatch needs a wide share.
         usual_share = 0.01 if isinstance(backend, Quadrature) and method.proposal == "optimal" else 0.2
         plan.uniform_share = usual_share if options.uniform_share is None else options.uniform_share

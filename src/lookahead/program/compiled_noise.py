@@ -1,5 +1,6 @@
 """A noise distribution as the struct that kernels take. Only the routines that it needs are compiled."""
 
+import ctypes
 import math
 from functools import lru_cache
 
@@ -74,6 +75,15 @@ def compile_noise(noise: Noise, *routines: str) -> Family:
     for name in needed:
         setattr(family, name, table[name])
     return family
+
+
+def compiled_density(noise: Noise, points: np.ndarray) -> np.ndarray:
+    """The density as kernels have it, at a few points. That of a table is not quite `noise.pdf`."""
+    family, (given, logs) = compile_noise(noise, "log_density"), rows(2)
+    given[: len(points)] = points
+    run = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)(family.log_density)
+    run(family.address, given.ctypes.data, logs.ctypes.data, len(points))
+    return np.exp(logs[: len(points)])
 
 
 @lru_cache(maxsize=256)

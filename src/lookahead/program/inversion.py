@@ -101,15 +101,30 @@ def _preference(output: Node, reading: Reading) -> tuple[bool, bool, float]:
     )
 
 
+def has_own_noise(outputs: Sequence[Node]) -> bool:
+    """Whether no two components share a source."""
+    used = [source for output in outputs for source in leaves_in([output], SENSOR_NOISE)]
+    return len(used) == len(set(used))
+
+
+def has_normal_noise(outputs: Sequence[Node], noises: Mapping[Node, Noise]) -> bool:
+    """Whether the noise adds up to a normal vector, with enough sources to have a density."""
+    used = leaves_in(outputs, SENSOR_NOISE)
+    return (
+        len(used) >= len(outputs)
+        and all(leaves_in([output], SENSOR_NOISE) for output in outputs)
+        and all(isinstance(noises[source], Normal) for source in used)
+        and is_affine(outputs, used)
+    )
+
+
 def _whitened(outputs: list[Node], sources: dict[Node, Noise]) -> tuple[list[Node], dict[Node, Noise]]:
     """Normal sources that enter linearly add up to a normal vector: one source a component will do."""
     used = leaves_in(outputs, SENSOR_NOISE)
     triangular = len(used) == len(outputs) and all(
         len(leaves_in(outputs[:count], SENSOR_NOISE)) == count for count in range(1, len(outputs))
     )
-    normal = all(isinstance(sources[each], Normal) for each in used)
-    noisy = len(used) >= len(outputs) and all(leaves_in([output], SENSOR_NOISE) for output in outputs)
-    if triangular or not (normal and noisy and is_affine(outputs, used)):
+    if triangular or not has_normal_noise(outputs, sources):
         return outputs, sources
     columns = [
         [slope * parameter(sources[each].spread) for slope in derivative(outputs, each)] for each in used

@@ -21,8 +21,9 @@ from lookahead.noise import Laplace, Mixture, Noise, Normal, Samples, Uniform
 from lookahead.program.calculus import derivative, is_affine
 from lookahead.program.compiled_noise import compile_noise
 from lookahead.program.evaluator import PREPARE, RUN, Evaluator, compile_graph, evaluate
-from lookahead.program.graph import Node, parameter, substitute, total
+from lookahead.program.graph import Node, apply, parameter, substitute, total
 from lookahead.program.inputs import Inputs
+from lookahead.program.missing import resting_point
 
 _NUDGE = 2.0**-13
 _COST, _DECREMENT, _FACTOR, _DAMPING, _CORRECTION, _FIELDS = range(6)
@@ -82,7 +83,16 @@ def _graph(view: View) -> list[Node]:
     residuals = [reading.residual for reading in readings]
     columns = [derivative(residuals, source) for source in view.directions]
     jacobian = [slope for line in zip(*columns, strict=True) for slope in line]
-    return [*residuals, *(reading.scale for reading in readings), *added, *jacobian]
+    scales = [reading.scale for reading in readings]
+    if view.flags:
+        # A missing component counts as 1 also where its noise is not the Gaussians that we take it for.
+        for index, (flag, reading) in enumerate(zip(view.flags, readings, strict=True)):
+            if not isinstance(reading.noise, Normal):
+                point = resting_point(reading.noise)[0]
+                parts = _hypotheses(reading.noise)
+                density = sum(weight * Normal(mean, var**0.5).pdf(point) for weight, mean, var in parts)
+                scales[index] = apply("where", flag, parameter(1 / density), reading.scale)
+    return [*residuals, *scales, *added, *jacobian]
 
 
 def _hypotheses(noise: Noise) -> list[tuple[float, float, float]]:

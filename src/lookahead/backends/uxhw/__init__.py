@@ -18,6 +18,7 @@ class UxHw(Backend):
 
     size: int = 8
     name = "uxhw"
+    _masks_exactly = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "size", checked_size(self.size))

@@ -26,7 +26,7 @@ from lookahead.program.graph import (
     ordered,
     substitute,
 )
-from lookahead.program.inversion import EXACT
+from lookahead.program.inversion import EXACT, has_own_noise
 
 SIZES = (8, 16, 32, 64, 128, 256, 512, 1024)
 SOURCE = MOTION_NOISE  # a device does not tell the motion's noise from the sensor's
@@ -129,10 +129,9 @@ def _observation(view: View) -> tuple[list[Node], dict[Node, Noise]]:
 
     Otherwise the solved readings are turned round, into such outputs with the same likelihood at z.
     """
-    own = [source for output in view.outputs for source in leaves_in([output], SENSOR_NOISE)]
     inverse = view.inverse_ahead
     is_continuous = all(reading.width.is_number(0) for reading in inverse.readings)
-    if len(own) == len(set(own)) and is_continuous and not view.sensor.angles:
+    if has_own_noise(view.outputs) and is_continuous and not view.angles and not view.flags:
         return view.predicted, view.directions | view.sensor_noise
     outputs, noises = [], view.directions | dict(inverse.pushed)
     for index, reading in enumerate(inverse.readings):
