@@ -184,7 +184,7 @@ class View:
 
     @cached_property
     def inverse_ahead(self) -> Inverse:
-        """The readings as functions of the state before the move, and of the motion's noise."""
+        """The solutions as functions of the state before the move, and of the motion's noise."""
         return self.inverse.substituted(dict(zip(self._state, self.moved, strict=True)))
 
     def new_inputs(self) -> Inputs:

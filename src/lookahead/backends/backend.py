@@ -28,7 +28,7 @@ class Lookahead(Struct):
 
 
 @inline
-def look_ahead(
+def fill_densities(
     lookahead: Lookahead,
     states: Doubles,
     size: int,
@@ -96,7 +96,7 @@ def _evaluate_batch(batch: _Batch, seed: int) -> None:
                     target[lane] = source[lane * size]
             for lane in range(own, own + -own % WIDTH):
                 target[lane] = target[0]
-    look_ahead(batch.lookahead, batch.blocks, size, batch.out, count, 0, count, stream(seed, 0))
+    fill_densities(batch.lookahead, batch.blocks, size, batch.out, count, 0, count, stream(seed, 0))
 
 
 class BoundBackend:

@@ -14,13 +14,13 @@ from lookahead.native.structs import call, rows
 from lookahead.program.compiled_noise import compile_noise
 from lookahead.program.evaluator import PREPARE, evaluate
 from lookahead.program.inputs import Inputs
-from lookahead.program.likelihood import Likelihood, compile_likelihood
+from lookahead.program.likelihood import SensorDensity, compile_likelihood
 
 MAX_DRAWS = 10_000_000
 
 
 class _Draws(Lookahead):
-    likelihood: Likelihood
+    likelihood: SensorDensity
     noises: list[Family]
     directions: int
     draws: int

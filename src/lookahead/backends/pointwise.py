@@ -10,11 +10,11 @@ from lookahead.native.rowwise import fill
 from lookahead.native.structs import call
 from lookahead.program.evaluator import PREPARE, evaluate
 from lookahead.program.inputs import Inputs
-from lookahead.program.likelihood import Likelihood, compile_likelihood
+from lookahead.program.likelihood import SensorDensity, compile_likelihood
 
 
 class _Point(Lookahead):
-    likelihood: Likelihood
+    likelihood: SensorDensity
 
 
 @dataclass(frozen=True)

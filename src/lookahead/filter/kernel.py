@@ -1,17 +1,19 @@
-"""The filter's step, compiled. One loop serves every variant.
+"""The filter's step, compiled. step.py says the same in numpy; `step`, at the end, calls the stages in order.
 
-    look ahead   m = p(z | previous state), by the backend. The bootstrap filter has none.
-    select       resample by w m, with a uniform share mixed in, and divide that factor out of the weight
-    move         draw the noise from the proposal q, and multiply the weight by p(noise) / q(noise)
-    weigh        multiply the weight by p(z | new state)
-    conclude     normalise, or reset if no weight is left; then summarise
+    look_ahead      m = p(z | previous state), by the backend. The bootstrap filter has none.
+    split           each branch's share of a particle, for a proposal that has branches
+    select          resample by w m, with a uniform share mixed in, and divide that factor out of the weight
+    move_and_weigh  draw the noise from the proposal q, multiply the weight by p(noise) / q(noise), and weigh
+    weigh           multiply the weight by p(z | new state)
+    conclude        normalise, or reset if no weight is left; then summarise
 
+A stage that takes the particles from `first` up to `last` can be shared out among threads.
 The lookahead only steers, so any backend converges to the same posterior.
 """
 
 import math
 
-from lookahead.backends.backend import Lookahead, look_ahead
+from lookahead.backends.backend import Lookahead, fill_densities
 from lookahead.filter.estimate import Summary
 from lookahead.filter.particles import ESS, INVALID, LOG_EVIDENCE, LOG_FIT, Particles, block_of
 from lookahead.native.compiler import Kernel, inline
@@ -40,10 +42,9 @@ from lookahead.native.random import one_uniform, stream
 from lookahead.native.rowwise import add, fill, usable
 from lookahead.native.structs import Routine, Struct, call
 from lookahead.program.evaluator import PREPARE, RUN, Evaluator, evaluate
-from lookahead.program.likelihood import Likelihood
+from lookahead.program.likelihood import SensorDensity
 from lookahead.proposals.proposal import Proposal
 
-LOOK_AHEAD, SPLIT, SELECT, MOVE, WEIGH, CONCLUDE = (1 << bit for bit in range(6))
 LARGEST_STATE = 1e150  # its square is still a number
 
 # The random streams of a step.
@@ -60,13 +61,18 @@ class Plan(Struct):
     motion: Evaluator
     noises: list[Family]
     sources: int
-    likelihood: Likelihood  # unset in a plan that only predicts
-    has_sensor: int
-    select: Routine
+    likelihood: SensorDensity  # unset in a plan that only predicts
     resample: Routine
     resample_below: float
     uniform_share: float
     parents: Doubles  # one block of states, and a row more
+    # The stages. One that this plan does not need is 0, and is never compiled.
+    look_ahead: Routine
+    split: Routine
+    select: Routine
+    move_and_weigh: Routine
+    weigh: Routine
+    conclude: Routine
 
 
 @inline
@@ -74,8 +80,17 @@ def _is_steered(plan: Plan) -> bool:
     return plan.lookahead.densities != 0 or plan.proposal.steers != 0
 
 
-@inline
-def _split(plan: Plan, first: int, last: int) -> None:
+@Kernel
+def look_ahead(plan: Plan, first: int, last: int) -> None:
+    particles = plan.particles
+    states, key = block_of(particles, particles.side, 0), stream(particles.key, _BACKEND)
+    fill_densities(
+        plan.lookahead, states, particles.size, particles.lookahead, particles.count, first, last, key
+    )
+
+
+@Kernel
+def split(plan: Plan, first: int, last: int) -> None:
     particles, proposal = plan.particles, plan.proposal
     call(proposal.prepare, proposal, block_of(particles, particles.side, 0), particles.count)
     for start in range(first, last, BLOCK):
@@ -213,11 +228,23 @@ def _move(plan: Plan, start: int, count: int) -> None:
             store(logs, lane, where(is_number, load(logs, lane), math.nan))
 
 
-@inline
-def _weigh(plan: Plan, side: int, start: int, count: int) -> None:
-    states, likelihood = block_of(plan.particles, side, start), plan.likelihood
-    evaluate(likelihood.evaluator, PREPARE, states, count)
-    call(likelihood.add_log_density, likelihood, states, shifted(plan.particles.log_weights, start), count)
+@Kernel
+def move_and_weigh(plan: Plan, first: int, last: int) -> None:
+    """One stage, so that a block is weighed while it is still in the cache."""
+    for start in range(first, last, BLOCK):
+        end = min(start + BLOCK, last)
+        _move(plan, start, end - start)
+        if plan.weigh:
+            call(plan.weigh, plan, start, end, 1)
+
+
+@Kernel
+def weigh(plan: Plan, first: int, last: int, has_moved: int) -> None:
+    particles, likelihood = plan.particles, plan.likelihood
+    for start in range(first, last, BLOCK):
+        states, count = block_of(particles, particles.side ^ has_moved, start), min(BLOCK, last - start)
+        evaluate(likelihood.evaluator, PREPARE, states, count)
+        call(likelihood.add_log_density, likelihood, states, shifted(particles.log_weights, start), count)
 
 
 @inline
@@ -253,34 +280,24 @@ def _normalise(particles: Particles) -> float:
     return top + log_total
 
 
-@inline
-def _conclude(plan: Plan) -> None:
+@Kernel
+def conclude(plan: Plan, has_moved: int) -> None:
     particles, results = plan.particles, plan.particles.results
+    particles.side ^= has_moved
+    particles.key = stream(particles.key, _NEXT_STEP)
     log_total = _normalise(particles)
-    results[LOG_FIT] = log_total if plan.has_sensor or log_total == -INF else 0.0
+    results[LOG_FIT] = log_total if plan.weigh or log_total == -INF else 0.0
     results[LOG_EVIDENCE] += results[LOG_FIT]
     call(plan.summary.summarise, plan.summary, particles)
 
 
 @Kernel
-def step(plan: Plan, stages: int, moves: int, first: int, last: int) -> None:
-    """Runs the named stages of a step. All but SELECT and CONCLUDE can be shared out among threads."""
-    particles, last = plan.particles, min(last, plan.particles.count)
-    if stages & LOOK_AHEAD and plan.lookahead.densities:
-        states, key = block_of(particles, particles.side, 0), stream(particles.key, _BACKEND)
-        look_ahead(
-            plan.lookahead, states, particles.size, particles.lookahead, particles.count, first, last, key
-        )
-    if stages & SPLIT and plan.proposal.split:
-        _split(plan, first, last)
-    if stages & SELECT:
-        call(plan.select, plan)
-    for start in range(first, last if stages & (MOVE | WEIGH) else 0, BLOCK):
-        if stages & MOVE:
-            _move(plan, start, min(BLOCK, last - start))
-        if stages & WEIGH and plan.has_sensor:
-            _weigh(plan, particles.side ^ moves, start, min(BLOCK, last - start))
-    if stages & CONCLUDE:
-        particles.side ^= moves
-        particles.key = stream(particles.key, _NEXT_STEP)
-        _conclude(plan)
+def step(plan: Plan) -> None:
+    count = plan.particles.count
+    if plan.look_ahead:
+        call(plan.look_ahead, plan, 0, count)
+    if plan.split:
+        call(plan.split, plan, 0, count)
+    call(plan.select, plan)
+    call(plan.move_and_weigh, plan, 0, count)
+    call(plan.conclude, plan, 1)

@@ -8,13 +8,13 @@ from lookahead.backends.backend import Backend, Lookahead
 from lookahead.backends.coprocessor import Coprocessor
 from lookahead.backends.quadrature import Quadrature
 from lookahead.backends.uxhw import program_of
-from lookahead.errors import MAX_PARTICLES
 from lookahead.filter.estimate import Summary
-from lookahead.filter.kernel import CONCLUDE, LOOK_AHEAD, MOVE, SELECT, SPLIT, WEIGH, Plan, select, step
+from lookahead.filter.kernel import Plan, conclude, look_ahead, move_and_weigh, select, split, step, weigh
 from lookahead.filter.method import Choice
 from lookahead.filter.particles import Particles
 from lookahead.filter.resampling import SCHEMES
 from lookahead.model import Model, View, motion_graph
+from lookahead.native.compiler import Kernel
 from lookahead.native.lanes import BLOCK
 from lookahead.native.structs import rows
 from lookahead.program.compiled_noise import compile_noise
@@ -25,7 +25,6 @@ from lookahead.program.likelihood import compile_likelihood
 from lookahead.proposals import compile_optimal
 from lookahead.proposals.proposal import MAX_BRANCHES, Proposal
 
-_WHOLE_STEP = LOOK_AHEAD | SPLIT | SELECT | MOVE | WEIGH | CONCLUDE
 _WORTH_A_THREAD = 5e-3  # seconds of work in a stage; below it, waking a thread cost more than it gained
 
 
@@ -55,7 +54,7 @@ class Stepper:
         self._model, self._view, self._options, self._particles = model, view, options, particles
         self.inputs = view.new_inputs() if view else Inputs(model.motion.controls, 0, 0)
         self._plans = [self._plan(summary, choice) for _ in range(options.threads)]
-        self._address, self._run = self._plans[0].address, step.run
+        self._address = self._plans[0].address
         if self._plans[0].proposal.split and not particles.branch_rows:
             particles.make_room_for_branches(MAX_BRANCHES)
         self._client = None
@@ -63,11 +62,8 @@ class Stepper:
             self._client, self._program = options.backend.client, program_of(view, options.backend.size)
             self._client.load(self._program)
         self._pool = ThreadPoolExecutor(options.threads - 1) if options.threads > 1 else None
-        self._seconds: dict[int, float] = {}
-        self._parts = 1
-        self.whole_step = None
-        if not self._pool and not self._client:
-            self.whole_step = step.bound(self._address, _WHOLE_STEP, 1, 0, MAX_PARTICLES)
+        self._seconds: dict[Kernel, float] = {}  # that each stage last took, over all its threads
+        self.whole_step = None if self._pool or self._client else step.bound(self._address)
 
     def step_in_stages(self) -> bool | None:
         """Returns whether the coprocessor gave the lookahead, or None if there is none."""
@@ -75,32 +71,40 @@ class Stepper:
         if self._client:
             given, observed = self.inputs.given.copy(), self.inputs.observed.copy()
             densities = self._client.evaluate(self._program, self._particles.states(), given, observed)
+        # The same threads for every stage: a plan that moves particles has prepared its proposal in `split`.
+        plan, threads = self._plans[0], self._threads_for(look_ahead, split, move_and_weigh)
         if densities is not None:
             self._particles.lookahead[: self._particles.count] = densities
-        self._share_out(LOOK_AHEAD | SPLIT if densities is None else SPLIT, 1)
-        self._run(self._address, SELECT, 1, 0, 0)
-        self._share_out(MOVE | WEIGH, 1)
-        self._run(self._address, CONCLUDE, 1, 0, 0)
+        elif plan.look_ahead:
+            self._share_out(look_ahead, threads)
+        if plan.split:
+            self._share_out(split, threads)
+        select.run(self._address)
+        self._share_out(move_and_weigh, threads)
+        conclude.run(self._address, True)
         return densities is not None if self._client else None
 
     def update(self) -> None:
-        self._share_out(WEIGH, 0)
-        self._run(self._address, CONCLUDE, 0, 0, 0)
+        self._share_out(weigh, self._threads_for(weigh), False)
+        conclude.run(self._address, False)
 
-    def _share_out(self, stages: int, moves: int) -> None:
+    def _threads_for(self, *stages: Kernel) -> int:
+        is_worth_it = self._pool and any(self._seconds.get(each, 0.0) > _WORTH_A_THREAD for each in stages)
+        return len(self._plans) if is_worth_it else 1
+
+    def _share_out(self, stage: Kernel, threads: int, *arguments: int) -> None:
         """Threads take whole blocks, and random numbers go by counter, so their number does not matter."""
-        # A plan that moves particles must have prepared its proposal, so SPLIT and MOVE use the same threads.
-        if stages != MOVE | WEIGH or not self._plans[0].proposal.split:
-            self._parts = len(self._plans) if self._seconds.get(stages, 0.0) > _WORTH_A_THREAD else 1
-        size = -(-self._particles.count // (BLOCK * self._parts)) * BLOCK
+        count = self._particles.count
+        size = -(-count // (BLOCK * threads)) * BLOCK
         calls = [
-            (plan.address, stages, moves, at * size, (at + 1) * size) for at, plan in enumerate(self._plans)
+            (plan.address, first, min(first + size, count), *arguments)
+            for plan, first in zip(self._plans, range(0, count, size), strict=False)
         ]
-        others = [self._pool.submit(self._run, *each) for each in calls[1 : self._parts] if self._pool]
+        others = [self._pool.submit(stage.run, *each) for each in calls[1:] if self._pool]
         started = time.perf_counter()
         try:
-            self._run(*calls[0])
-            self._seconds[stages] = (time.perf_counter() - started) * self._parts
+            stage.run(*calls[0])
+            self._seconds[stage] = (time.perf_counter() - started) * len(calls)
         finally:
             if others:
                 wait(others)
@@ -117,6 +121,8 @@ class Stepper:
             noises=[compile_noise(noise, "draw") for noise in model.motion.noise],
             sources=len(sources),
             select=select,
+            move_and_weigh=move_and_weigh,
+            conclude=conclude,
             resample=SCHEMES[options.resampling],
             resample_below=0.5 if options.resample_below is None else options.resample_below,
             parents=rows(len(model.names) + 1),
@@ -124,7 +130,7 @@ class Stepper:
         if view is None or choice is None:
             plan.resample_below = min(plan.resample_below, 1 - 1e-9)  # equal weights are best left alone
             return plan
-        plan.has_sensor, plan.likelihood = 1, compile_likelihood(view.inverse, [], inputs, logarithm=True)
+        plan.weigh, plan.likelihood = weigh, compile_likelihood(view.inverse, [], inputs, logarithm=True)
         backend, method = choice
         # Unless lookahead and proposal come from the same integral, their mismatch needs a wide share.
         usual_share = 0.01 if isinstance(backend, Quadrature) and method.proposal == "optimal" else 0.2
@@ -132,9 +138,10 @@ class Stepper:
         if method.proposal == "optimal":
             quadrature = backend if isinstance(backend, Quadrature) else Quadrature()
             plan.proposal = compile_optimal(view, inputs, quadrature, options.transition_share)
+            plan.split = split if plan.proposal.split else 0
             plan.proposal.steers = bool(plan.proposal.split) and backend is quadrature
             if options.resample_below is None:
                 plan.resample_below = 1.0
         if backend and not plan.proposal.steers:
-            plan.lookahead = backend._compile(view, inputs)
+            plan.look_ahead, plan.lookahead = look_ahead, backend._compile(view, inputs)
         return plan

@@ -5,6 +5,11 @@ from lookahead.native.lanes import WIDTH, Doubles, Lanes, greater, load, row, st
 
 
 @inline
+def at(rows: Doubles, index: int, lane: int) -> Lanes:
+    return load(row(rows, index), lane)
+
+
+@inline
 def fill(target: Doubles, value: float, count: int) -> None:
     for lane in range(0, count, WIDTH):
         store(target, lane, value)

@@ -1,6 +1,6 @@
 """Solves a sensor for its noise, which gives p(z | x) a formula.
 
-Each component of z is solved for one noise source, and becomes a *reading*: the density of z is that of the
+Each component of z is solved for one noise source, and has a *solution*: the density of z is that of the
 source at its `residual`, times `scale`. Sources that are left over are *pushed* through the sensor on a grid.
 """
 
@@ -34,8 +34,8 @@ _TARGET = leaf(OBSERVED, -1)
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A quantised reading allows its source an interval of `width` around the residual; others have 0."""
+class Solution:
+    """A quantised component allows its source an interval of `width` around the residual; others have 0."""
 
     source: Node
     noise: Noise
@@ -46,31 +46,31 @@ class Reading:
 
 @dataclass(frozen=True)
 class Inverse:
-    readings: tuple[Reading, ...]  # one for each component of z
+    solutions: tuple[Solution, ...]  # one for each component of z
     pushed: Mapping[Node, Noise]
 
     @property
     def is_pointwise(self) -> bool:
         """Whether the likelihood is a product of noise densities, each at one point."""
-        return not self.pushed and all(reading.width.is_number(0) for reading in self.readings)
+        return not self.pushed and all(solution.width.is_number(0) for solution in self.solutions)
 
     @property
     def terms(self) -> list[Node]:
         """All residuals, then all scales, then all widths."""
-        return [getattr(each, name) for name in ("residual", "scale", "width") for each in self.readings]
+        return [getattr(each, name) for name in ("residual", "scale", "width") for each in self.solutions]
 
     def substituted(self, replacements: Mapping[Node, Node | float]) -> "Inverse":
-        terms, size = substitute(self.terms, replacements), len(self.readings)
-        readings = (
-            Reading(each.source, each.noise, *terms[at::size]) for at, each in enumerate(self.readings)
+        terms, size = substitute(self.terms, replacements), len(self.solutions)
+        solutions = (
+            Solution(each.source, each.noise, *terms[at::size]) for at, each in enumerate(self.solutions)
         )
-        return replace(self, readings=tuple(readings))
+        return replace(self, solutions=tuple(solutions))
 
 
 def invert(outputs: Sequence[Node], noises: Sequence[Noise], angles: Collection[int]) -> Inverse:
     sources = dict(zip(leaves(SENSOR_NOISE, len(noises)), noises, strict=True))
     outputs, sources = _whitened(list(outputs), sources)
-    found: dict[int, Reading] = {}
+    found: dict[int, Solution] = {}
     for index in sorted(range(len(outputs)), key=lambda each: len(leaves_in([outputs[each]], SENSOR_NOISE))):
         [output] = substitute([outputs[index]], {each.source: each.residual for each in found.values()})
         target, own = leaf(OBSERVED, index), leaves_in([output], SENSOR_NOISE)[::-1]
@@ -84,20 +84,20 @@ def invert(outputs: Sequence[Node], noises: Sequence[Noise], angles: Collection[
             each for each in solved if each and (each.width.is_number(0) or each.source not in elsewhere)
         ]
         usable.sort(key=partial(_preference, output))
-        reading = usable[0] if usable else _exact(output, leaf(SENSOR_NOISE, len(sources) + index), target)
-        earlier = Inverse(tuple(found.values()), {}).substituted({reading.source: reading.residual})
-        found = dict(zip(found, earlier.readings, strict=True)) | {index: reading}
+        solution = usable[0] if usable else _exact(output, leaf(SENSOR_NOISE, len(sources) + index), target)
+        earlier = Inverse(tuple(found.values()), {}).substituted({solution.source: solution.residual})
+        found = dict(zip(found, earlier.solutions, strict=True)) | {index: solution}
     inverse = Inverse(tuple(found[index] for index in range(len(outputs))), {})
     return replace(inverse, pushed={each: sources[each] for each in leaves_in(inverse.terms, SENSOR_NOISE)})
 
 
-def _preference(output: Node, reading: Reading) -> tuple[bool, bool, float]:
+def _preference(output: Node, solution: Solution) -> tuple[bool, bool, float]:
     """A density before an interval; and the widest source, since it smooths the grid of the others."""
-    slope = reading.scale.value if reading.scale.operation == CONSTANT else 1.0
+    slope = solution.scale.value if solution.scale.operation == CONSTANT else 1.0
     return (
-        not reading.width.is_number(0),
-        not is_affine([output], [reading.source]),
-        slope / reading.noise.spread,
+        not solution.width.is_number(0),
+        not is_affine([output], [solution.source]),
+        slope / solution.noise.spread,
     )
 
 
@@ -136,18 +136,18 @@ def _whitened(outputs: list[Node], sources: dict[Node, Noise]) -> tuple[list[Nod
     return [a + b for a, b in zip(centres, mixed, strict=True)], dict.fromkeys(white, Normal(0, 1))
 
 
-def _exact(output: Node, source: Node, target: Node) -> Reading:
+def _exact(output: Node, source: Node, target: Node) -> Solution:
     for node in reversed(ordered([output])):
         if node.operation == "floor":
             [widened] = substitute([output], {node: apply("floor", node.operands[0] + source)})
             [outside] = substitute([output], {node: source})
-            reading = _solve(widened, source, EXACT, target)
-            if reading and leaves_in([outside], STATE, SENSOR_NOISE) == [source]:
-                return reading
-    return Reading(source, EXACT, target - output, as_node(1), as_node(0))
+            solution = _solve(widened, source, EXACT, target)
+            if solution and leaves_in([outside], STATE, SENSOR_NOISE) == [source]:
+                return solution
+    return Solution(source, EXACT, target - output, as_node(1), as_node(0))
 
 
-def _solve(node: Node, source: Node, noise: Noise, target: Node) -> Reading | None:
+def _solve(node: Node, source: Node, noise: Noise, target: Node) -> Solution | None:
     """Undoes one operation after another, from the outside in. `ends` is a point, or an interval."""
     ends, possible = [_TARGET], as_node(1)
     while not is_affine([node], [source]):
@@ -156,7 +156,7 @@ def _solve(node: Node, source: Node, noise: Noise, target: Node) -> Reading | No
             return None
         if node.operation == "floor" and len(ends) == 1:
             step = apply("floor", ends[0] + 0.5)
-            if leaves_in(ends, STATE, SENSOR_NOISE):  # else a reading off the grid is rounded to it
+            if leaves_in(ends, STATE, SENSOR_NOISE):  # else a z off the grid is rounded to it
                 possible *= apply("less", abs(ends[0] - step), 1e-6)
             ends = [step, step + 1]
         else:
@@ -169,13 +169,13 @@ def _solve(node: Node, source: Node, noise: Noise, target: Node) -> Reading | No
             ends = [end for end in undone if end]
         node = inner[0]
     [offset], [slope] = substitute([node], {source: 0.0}), derivative([node], source)
-    solutions = [(end - offset) / slope for end in ends]
+    values = [(end - offset) / slope for end in ends]
     if len(ends) == 2:
-        width = abs(solutions[1] - solutions[0])
-        terms = [(solutions[0] + solutions[1]) * 0.5, possible * width, width]
+        width = abs(values[1] - values[0])
+        terms = [(values[0] + values[1]) * 0.5, possible * width, width]
     else:
-        terms = [solutions[0], possible * abs(derivative(solutions, _TARGET)[0]), as_node(0)]
-    return Reading(source, noise, *substitute(terms, {_TARGET: target}))
+        terms = [values[0], possible * abs(derivative(values, _TARGET)[0]), as_node(0)]
+    return Solution(source, noise, *substitute(terms, {_TARGET: target}))
 
 
 def _undo(node: Node, is_first: bool, result: Node) -> Node | None:

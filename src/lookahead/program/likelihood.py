@@ -1,4 +1,4 @@
-"""The kernels of p(z | x), from a sensor's readings."""
+"""The kernels of p(z | x), from a sensor's solutions."""
 
 from collections.abc import Sequence
 
@@ -33,7 +33,7 @@ from lookahead.program.inversion import EXACT, Inverse
 _LINES = 16
 
 
-class Likelihood(Struct):
+class SensorDensity(Struct):
     """The caller runs the evaluator's PREPARE, and fills the varying rows that it named."""
 
     add_density: Routine  # (likelihood, states, out, count) adds to `out`
@@ -44,7 +44,7 @@ class Likelihood(Struct):
     work: Doubles
 
 
-class Averaged(Likelihood):
+class Averaged(SensorDensity):
     """Averages each noise density over an interval, by its CDF, so that no narrow peak is stepped over.
 
     The interval is what a quantiser allows, joined with how far the residual moves across a cell of a pushed
@@ -52,7 +52,7 @@ class Averaged(Likelihood):
     runs through the cells, and the others change from line to line.
     """
 
-    blur: Doubles  # for each reading a row that shifts the residual; then for each a row of widths
+    blur: Doubles  # for each solution a row that shifts the residual; then for each a row of widths
     first_pushed: int  # among the varying rows
     pushed: int
     lines: int
@@ -73,28 +73,28 @@ def compile_likelihood(
     *,
     logarithm: bool = False,
     averaged: bool = False,
-) -> Likelihood:
-    size = len(inverse.readings)
-    likelihood: Likelihood
+) -> SensorDensity:
+    size = len(inverse.solutions)
+    likelihood: SensorDensity
     if inverse.is_pointwise and not averaged:
         routine, terms = "log_density" if logarithm else "density", inverse.terms[: 2 * size]
-        likelihood = Likelihood(**{f"add_{routine}": add_log_product if logarithm else add_product})
+        likelihood = SensorDensity(**{f"add_{routine}": add_log_product if logarithm else add_product})
     else:
         routine, terms, likelihood = "tails", inverse.terms, _averaged(inverse, len(varying))
         if logarithm:
             likelihood.add_log_density = add_log_average
     likelihood.evaluator = compile_graph(terms, [*varying, *inverse.pushed], inputs)
-    likelihood.noises = [compile_noise(reading.noise, routine) for reading in inverse.readings]
+    likelihood.noises = [compile_noise(solution.noise, routine) for solution in inverse.solutions]
     likelihood.size, likelihood.work = size, rows(8)
     return likelihood
 
 
 def _averaged(inverse: Inverse, first_pushed: int) -> Averaged:
-    size, pushed = len(inverse.readings), list(inverse.pushed)
+    size, pushed = len(inverse.solutions), list(inverse.pushed)
     uses = [set(leaves_in(inverse.terms[index::size], SENSOR_NOISE)) for index in range(size)]
     group_of = np.array(connected(uses), dtype=np.int64)
     # Without noise to smooth it, the density is a histogram of the cells, and needs more of them.
-    cells = 1 if not pushed else 256 if any(reading.noise is EXACT for reading in inverse.readings) else 64
+    cells = 1 if not pushed else 256 if any(solution.noise is EXACT for solution in inverse.solutions) else 64
     scores = np.linspace(-6, 6, cells + 1)
     masses = np.diff(ndtr(scores))
     members = [set().union(*(uses[at] for at in np.flatnonzero(group_of == each))) for each in set(group_of)]
@@ -135,7 +135,7 @@ def connected(sets: Sequence[set[Node] | frozenset[Node]]) -> list[int]:
 
 
 @Kernel
-def add_product(likelihood: Likelihood, states: Doubles, out: Doubles, count: int) -> None:
+def add_product(likelihood: SensorDensity, states: Doubles, out: Doubles, count: int) -> None:
     evaluate(likelihood.evaluator, RUN, states, count)
     terms, density, product = likelihood.evaluator.outputs, likelihood.work, row(likelihood.work, 1)
     size = likelihood.size
@@ -153,7 +153,7 @@ def add_product(likelihood: Likelihood, states: Doubles, out: Doubles, count: in
 
 
 @Kernel
-def add_log_product(likelihood: Likelihood, states: Doubles, out: Doubles, count: int) -> None:
+def add_log_product(likelihood: SensorDensity, states: Doubles, out: Doubles, count: int) -> None:
     evaluate(likelihood.evaluator, RUN, states, count)
     terms, density = likelihood.evaluator.outputs, likelihood.work
     for index in range(likelihood.size):
@@ -179,7 +179,7 @@ def set_pushed(likelihood: Averaged, line: int, edge: int, count: int) -> None:
 
 
 @inline
-def _multiply_by_reading(likelihood: Averaged, index: int, count: int) -> None:
+def _multiply_by_solution(likelihood: Averaged, index: int, count: int) -> None:
     size, noise, work = likelihood.size, likelihood.noises[index], likelihood.work
     now, before = row(likelihood.evaluator.outputs, index), row(likelihood.before, index)
     low, high, factor, low_tails, high_tails = work, row(work, 1), row(work, 2), row(work, 3), row(work, 5)
@@ -217,7 +217,7 @@ def add_average(likelihood: Averaged, states: Doubles, out: Doubles, count: int)
             for group in range(likelihood.groups):
                 fill(row(products, group), likelihood.masses[cell], count)
             for index in range(likelihood.size):
-                _multiply_by_reading(likelihood, index, count)
+                _multiply_by_solution(likelihood, index, count)
             for group in range(likelihood.groups):
                 for lane in range(0, count, WIDTH):
                     add(row(sums, group), lane, load(row(products, group), lane))

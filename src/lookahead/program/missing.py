@@ -21,18 +21,18 @@ STAND_IN = Normal(0, math.tau**-0.5)  # what a missing component reads: its dens
 
 def masked_inverse(inverse: Inverse, flags: Sequence[Node]) -> Inverse:
     """For components with noise of their own. A missing one rests at a point, and its scale undoes that."""
-    readings = []
-    for reading, flag in zip(inverse.readings, flags, strict=True):
-        point, density = resting_point(reading.noise)
-        readings.append(
+    solutions = []
+    for solution, flag in zip(inverse.solutions, flags, strict=True):
+        point, density = resting_point(solution.noise)
+        solutions.append(
             replace(
-                reading,
-                residual=apply("where", flag, parameter(point), reading.residual),
-                scale=apply("where", flag, parameter(1 / density), reading.scale),
-                width=apply("where", flag, 0, reading.width),
+                solution,
+                residual=apply("where", flag, parameter(point), solution.residual),
+                scale=apply("where", flag, parameter(1 / density), solution.scale),
+                width=apply("where", flag, 0, solution.width),
             )
         )
-    return replace(inverse, readings=tuple(readings))
+    return replace(inverse, solutions=tuple(solutions))
 
 
 @lru_cache(maxsize=256)

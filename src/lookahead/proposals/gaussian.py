@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from lookahead.backends.quadrature.gauss_newton import GaussNewton, at, solve_transposed
+from lookahead.backends.quadrature.gauss_newton import GaussNewton, solve_transposed
 from lookahead.native.compiler import Kernel
 from lookahead.native.elementary import INF, log, log_of_sum
 from lookahead.native.families import Family
 from lookahead.native.lanes import WIDTH, Doubles, row, splat, store, where
 from lookahead.native.random import lattice, one_uniform, stream
-from lookahead.native.rowwise import add, copy
+from lookahead.native.rowwise import add, at, copy
 from lookahead.native.structs import call, rows
 from lookahead.noise import Normal
 from lookahead.program.compiled_noise import compile_noise

@@ -42,7 +42,7 @@ class Cells(Lookahead):
     initial: int
     count: int
     table: Doubles  # _FIELDS rows for each cell and one spare; CHANCE is under the transition alone
-    residuals: Doubles  # at a cell's low end, high end and middle: a row for each reading
+    residuals: Doubles  # at a cell's low end, high end and middle: a row for each solution
     tails: Doubles  # likewise: two rows each
     averages: Doubles  # the likelihood's, over _LEFT and the rest
     parts: int  # how many of those; the ends show where a quantiser's interval begins
@@ -63,7 +63,7 @@ def compile_cells(view: View, inputs: Inputs, splits: int) -> Cells:
         residuals=rows(3 * len(view.outputs)),
         tails=rows(6),
         averages=rows(6),
-        parts=4 if all(reading.width.is_number(0) for reading in view.inverse.readings) else 6,
+        parts=4 if all(solution.width.is_number(0) for solution in view.inverse.solutions) else 6,
         work=rows(2),
     )
 

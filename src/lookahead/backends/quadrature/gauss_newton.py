@@ -15,7 +15,7 @@ from lookahead.native.compiler import Kernel, inline
 from lookahead.native.elementary import INF, decay, log, log_of_sum
 from lookahead.native.families import Family
 from lookahead.native.lanes import WIDTH, Doubles, Lanes, Mask, any_lane, load, row, splat, sqrt, store, where
-from lookahead.native.rowwise import add, fill
+from lookahead.native.rowwise import add, at, fill
 from lookahead.native.structs import Struct, call, rows
 from lookahead.noise import Laplace, Mixture, Noise, Normal, Samples, Uniform
 from lookahead.program.calculus import derivative, is_affine
@@ -39,14 +39,14 @@ class Point(Struct):
 
 
 class GaussNewton(Lookahead):
-    evaluator: Evaluator  # residuals, scales and added variances for each reading; then the Jacobian
+    evaluator: Evaluator  # residuals, scales and added variances for each solution; then the Jacobian
     motions: list[Family]
     directions: int
     size: int
     iterations: int
-    hypotheses: Doubles  # (size, hypothesis_count, 3): log weight, mean and variance of a reading's noise
+    hypotheses: Doubles  # (size, hypothesis_count, 3): log weight, mean and variance of a solution's noise
     hypothesis_count: int
-    believed: Doubles  # for each reading, a row of means and a row of variances
+    believed: Doubles  # for each solution, a row of means and a row of variances
     stretch: Doubles  # of each direction's value, by its score
     work: Doubles
     best: Point  # ends as the Gaussian's mean and precision
@@ -55,21 +55,24 @@ class GaussNewton(Lookahead):
 
 def is_linear_gaussian(view: View) -> bool:
     inverse, sources = view.inverse_ahead, view.directions
-    noises = [*sources.values(), *(reading.noise for reading in inverse.readings)]
+    noises = [*sources.values(), *(solution.noise for solution in inverse.solutions)]
     return (
         inverse.is_pointwise
         and all(isinstance(noise, Normal) for noise in noises)
-        and is_affine([reading.residual for reading in inverse.readings], sources)
-        and all(reading.scale.leaves.isdisjoint(sources) for reading in inverse.readings)
+        and is_affine([solution.residual for solution in inverse.solutions], sources)
+        and all(solution.scale.leaves.isdisjoint(sources) for solution in inverse.solutions)
     )
 
 
 @lru_cache(maxsize=64)
 def _graph(view: View) -> list[Node]:
-    """Pushed sources rest at their centres, and add to a reading's variance, as a quantiser's step does."""
+    """Pushed sources rest at their centres, and add to a solution's variance, as a quantiser's step does."""
     inverse = view.inverse_ahead
     centres: dict[Node, Node | float] = {source: noise.centre for source, noise in inverse.pushed.items()}
-    readings, raw = inverse.substituted(centres).readings, [reading.residual for reading in inverse.readings]
+    solutions, raw = (
+        inverse.substituted(centres).solutions,
+        [solution.residual for solution in inverse.solutions],
+    )
     swings = [
         substitute(raw, centres | {source: parameter(noise.centre + sign * noise.spread)})
         for source, noise in inverse.pushed.items()
@@ -78,20 +81,20 @@ def _graph(view: View) -> list[Node]:
     added = [
         each.width * each.width / 12
         + total((gap := swing[at] - each.residual) * gap for swing in swings) * 0.5
-        for at, each in enumerate(readings)
+        for at, each in enumerate(solutions)
     ]
-    residuals = [reading.residual for reading in readings]
+    residuals = [solution.residual for solution in solutions]
     columns = [derivative(residuals, source) for source in view.directions]
     jacobian = [slope for line in zip(*columns, strict=True) for slope in line]
-    scales = [reading.scale for reading in readings]
+    scales = [solution.scale for solution in solutions]
     if view.flags:
         # A missing component counts as 1 also where its noise is not the Gaussians that we take it for.
-        for index, (flag, reading) in enumerate(zip(view.flags, readings, strict=True)):
-            if not isinstance(reading.noise, Normal):
-                point = resting_point(reading.noise)[0]
-                parts = _hypotheses(reading.noise)
+        for index, (flag, solution) in enumerate(zip(view.flags, solutions, strict=True)):
+            if not isinstance(solution.noise, Normal):
+                point = resting_point(solution.noise)[0]
+                parts = _hypotheses(solution.noise)
                 density = sum(weight * Normal(mean, var**0.5).pdf(point) for weight, mean, var in parts)
-                scales[index] = apply("where", flag, parameter(1 / density), reading.scale)
+                scales[index] = apply("where", flag, parameter(1 / density), solution.scale)
     return [*residuals, *scales, *added, *jacobian]
 
 
@@ -109,7 +112,7 @@ def _hypotheses(noise: Noise) -> list[tuple[float, float, float]]:
 def compile_gauss_newton(view: View, inputs: Inputs) -> GaussNewton:
     directions, beliefs = (
         len(view.directions),
-        [_hypotheses(reading.noise) for reading in view.inverse.readings],
+        [_hypotheses(solution.noise) for solution in view.inverse.solutions],
     )
     hypotheses = np.full((len(beliefs), max(map(len, beliefs)), 3), [-math.inf, 0.0, 1.0])
     for table, belief in zip(hypotheses, beliefs, strict=True):
@@ -136,11 +139,6 @@ def compile_gauss_newton(view: View, inputs: Inputs) -> GaussNewton:
 
 
 @inline
-def at(rows_: Doubles, index: int, lane: int) -> Lanes:
-    return load(row(rows_, index), lane)
-
-
-@inline
 def solve_transposed(lower: Doubles, values: Doubles, size: int, lane: int) -> None:
     """In place."""
     for i in range(size - 1, -1, -1):
@@ -151,25 +149,25 @@ def solve_transposed(lower: Doubles, values: Doubles, size: int, lane: int) -> N
 
 
 @inline
-def _slope(plan: GaussNewton, reading: int, direction: int, lane: int) -> Lanes:
+def _slope(plan: GaussNewton, solution: int, direction: int, lane: int) -> Lanes:
     jacobian = row(plan.evaluator.outputs, 3 * plan.size)
-    return at(jacobian, reading * plan.directions + direction, lane) * at(plan.stretch, direction, lane)
+    return at(jacobian, solution * plan.directions + direction, lane) * at(plan.stretch, direction, lane)
 
 
 @inline
 def _choose_hypotheses(plan: GaussNewton, lane: int) -> None:
-    """Each reading follows its likeliest hypothesis. _CORRECTION adds the others' mass to the lookahead."""
+    """Each solution follows its likeliest hypothesis. _CORRECTION adds the others' mass to the lookahead."""
     outputs, correction = plan.evaluator.outputs, splat(0.0)
-    for reading in range(plan.size):
-        table = reading * plan.hypothesis_count * 3
+    for solution in range(plan.size):
+        table = solution * plan.hypothesis_count * 3
         mean, variance = splat(plan.hypotheses[table + 1]), splat(plan.hypotheses[table + 2])
         if plan.hypothesis_count > 1:
-            predicted = at(outputs, 2 * plan.size + reading, lane)
+            predicted = at(outputs, 2 * plan.size + solution, lane)
             for direction in range(plan.directions):
-                predicted += _slope(plan, reading, direction, lane) * _slope(plan, reading, direction, lane)
+                predicted += _slope(plan, solution, direction, lane) * _slope(plan, solution, direction, lane)
             top, together, chosen = splat(-INF), splat(-INF), splat(0.0)
             for entry in range(table, table + 3 * plan.hypothesis_count, 3):
-                offset = at(outputs, reading, lane) - plan.hypotheses[entry + 1]
+                offset = at(outputs, solution, lane) - plan.hypotheses[entry + 1]
                 spread = predicted + plan.hypotheses[entry + 2]
                 fit = -0.5 * (offset * offset / spread + log(spread))
                 weighed = fit + plan.hypotheses[entry]
@@ -178,8 +176,8 @@ def _choose_hypotheses(plan: GaussNewton, lane: int) -> None:
                 mean = where(leads, plan.hypotheses[entry + 1], mean)
                 variance = where(leads, plan.hypotheses[entry + 2], variance)
             correction += together - chosen
-        store(row(plan.believed, 2 * reading), lane, mean)
-        store(row(plan.believed, 2 * reading + 1), lane, variance)
+        store(row(plan.believed, 2 * solution), lane, mean)
+        store(row(plan.believed, 2 * solution + 1), lane, variance)
     store(row(plan.best.fields, _CORRECTION), lane, correction)
 
 
@@ -193,14 +191,14 @@ def _linearise(plan: GaussNewton, lane: int) -> tuple[Lanes, Lanes]:
         store(row(trial.step, i), lane, -at(trial.scores, i, lane))
         for j in range(i + 1):
             store(row(trial.lower, i * size + j), lane, 1.0 if i == j else 0.0)
-    for reading in range(plan.size):
-        variance = at(plan.believed, 2 * reading + 1, lane) + at(outputs, 2 * plan.size + reading, lane)
+    for solution in range(plan.size):
+        variance = at(plan.believed, 2 * solution + 1, lane) + at(outputs, 2 * plan.size + solution, lane)
         inverse = 1.0 / sqrt(variance)
-        error = (at(outputs, reading, lane) - at(plan.believed, 2 * reading, lane)) * inverse
+        error = (at(outputs, solution, lane) - at(plan.believed, 2 * solution, lane)) * inverse
         cost += 0.5 * error * error
-        factor *= at(outputs, plan.size + reading, lane) * inverse * math.tau**-0.5
+        factor *= at(outputs, plan.size + solution, lane) * inverse * math.tau**-0.5
         for i in range(size):
-            slope = _slope(plan, reading, i, lane) * inverse
+            slope = _slope(plan, solution, i, lane) * inverse
             store(row(plan.work, i), lane, slope)
             add(row(trial.step, i), lane, -slope * error)
             for j in range(i + 1):

@@ -42,7 +42,7 @@ from lookahead.program.evaluator import PREPARE, Evaluator, compile_graph, evalu
 from lookahead.program.graph import NOT_SMOOTH, STATE, Node, leaves_in, ordered, substitute
 from lookahead.program.inputs import Inputs
 from lookahead.program.inversion import Inverse
-from lookahead.program.likelihood import Likelihood, compile_likelihood
+from lookahead.program.likelihood import SensorDensity, compile_likelihood
 
 # The levels, as scores. A proposal takes the likelihood as flat within a cell, and needs them closer.
 _SCORES = {False: (0, 1.5, 3, 4.5, 6, 8), True: (0.45, 1.05, 1.55, 2.05, 2.6, 3.4, 5, 8)}
@@ -54,7 +54,7 @@ class SharedNodes(Lookahead):
     placement: Placement
     centres: Evaluator
     state_size: int
-    likelihood: Likelihood  # of a place
+    likelihood: SensorDensity  # of a place
     motion: Family
     reach: Doubles  # the noise's usual range, low and high; then its utmost
     kinks: Doubles
@@ -72,14 +72,14 @@ def can_share_nodes(view: View) -> bool:
     if len(read) != 1 or len(view.outputs) != 1 or not inverse.is_pointwise:
         return False
     moved, [source] = view.moved[read[0].value], view.directions
-    graph = ordered([*view.outputs, inverse.readings[0].residual])
+    graph = ordered([*view.outputs, inverse.solutions[0].residual])
     smooth = not any(node.operation in NOT_SMOOTH and read[0] in node.leaves for node in graph)
     return smooth and is_affine([moved], [source]) and not leaves_in(derivative([moved], source), STATE)
 
 
 @lru_cache(maxsize=64)
 def _graphs(view: View) -> tuple[Node, Inverse]:
-    """A particle's centre; and the readings, with the noise's leaf standing for a place."""
+    """A particle's centre; and the solutions, with the noise's leaf standing for a place."""
     [read], [source] = leaves_in(view.outputs, STATE), view.directions
     moved = [view.moved[read.value]]
     [slope], [quiet] = derivative(moved, source), substitute(moved, {source: 0.0})
@@ -106,7 +106,7 @@ def compile_shared_nodes(
     view: View, inputs: Inputs, order: int, fallback: Cells, for_proposal: bool
 ) -> SharedNodes:
     [(source, noise)], (centre, inverse) = view.directions.items(), _graphs(view)
-    likelihood, sensor_noise = compile_likelihood(inverse, [source], inputs), inverse.readings[0].noise
+    likelihood, sensor_noise = compile_likelihood(inverse, [source], inputs), inverse.solutions[0].noise
     motion = compile_noise(noise, *(("tails", "quantile") if for_proposal else ("density",)))
     levels = _levels(sensor_noise, for_proposal)
     abscissas, rule = np.polynomial.legendre.leggauss(order)

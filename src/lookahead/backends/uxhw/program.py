@@ -127,19 +127,19 @@ def _require(condition: bool | np.bool_, what: str) -> None:
 def _observation(view: View) -> tuple[list[Node], dict[Node, Noise]]:
     """The model as it was written, if each component has its sensor noise to itself, and has a density.
 
-    Otherwise the solved readings are turned round, into such outputs with the same likelihood at z.
+    Otherwise the solved solutions are turned round, into such outputs with the same likelihood at z.
     """
     inverse = view.inverse_ahead
-    is_continuous = all(reading.width.is_number(0) for reading in inverse.readings)
+    is_continuous = all(solution.width.is_number(0) for solution in inverse.solutions)
     if has_own_noise(view.outputs) and is_continuous and not view.angles and not view.flags:
         return view.predicted, view.directions | view.sensor_noise
     outputs, noises = [], view.directions | dict(inverse.pushed)
-    for index, reading in enumerate(inverse.readings):
+    for index, solution in enumerate(inverse.solutions):
         # The chance of a quantiser's interval is a density too, once a source spreads evenly over it.
         even = leaf(SENSOR_NOISE, 2 * MAX_STATE_SIZE + index)
-        noises |= {reading.source: reading.noise, even: Uniform(-0.5, 0.5)}
-        miss = (0 if reading.noise is EXACT else reading.source) - reading.residual + reading.width * even
-        outputs.append(leaf(OBSERVED, index) + miss / reading.scale)
+        noises |= {solution.source: solution.noise, even: Uniform(-0.5, 0.5)}
+        miss = (0 if solution.noise is EXACT else solution.source) - solution.residual + solution.width * even
+        outputs.append(leaf(OBSERVED, index) + miss / solution.scale)
     return outputs, noises
 
 
