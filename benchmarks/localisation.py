@@ -15,7 +15,7 @@ import numpy as np
 
 from lookahead.estimator.config import load_settings
 from lookahead.estimator.estimator import Estimator
-from lookahead.models.events import Odometry, Range
+from lookahead.models.events import Event
 from lookahead.models.planar import compose, relative
 from lookahead.settings.files import parse_assignments
 from lookahead.tables.table import read_beacons, read_table
@@ -32,13 +32,19 @@ class Log:
             table = read_table(folder / f"{name}.csv", names)
             return [table.texts(each) if each == "beacon" else table.numbers(each).tolist() for each in names]
 
-        odometry = list(map(Odometry, *columns("odometry", "time", "x", "y", "yaw")))
-        ranges = list(map(Range, *columns("ranges", "time", "beacon", "range")))
+        odometry = [
+            Event(time, pose, "odometry")
+            for time, *pose in zip(*columns("odometry", "time", "x", "y", "yaw"), strict=True)
+        ]
+        ranges = [
+            Event(time, (distance,), "ranges", beacon)
+            for time, beacon, distance in zip(*columns("ranges", "time", "beacon", "range"), strict=True)
+        ]
         self.events = sorted(odometry + ranges, key=lambda event: event.time)
         self.start, self.end = self.events[0].time, self.events[-1].time
         self.beacons = read_beacons(folder / "beacons.csv")
         self._truth = np.array(columns("truth", "time", "x", "y"))
-        self._times, x, y = np.array([(each.time, each.x, each.y) for each in odometry]).T
+        self._times, x, y = np.array([(each.time, *each.values[:2]) for each in odometry]).T
         gaps = np.diff(self._times)
         self._driven = np.cumsum([0, *(gaps * (np.hypot(np.diff(x), np.diff(y)) > DRIVING_SPEED * gaps))])
 
@@ -101,15 +107,14 @@ def kidnapped(log, settings, rng, bound):
             break
     before, after = log.between(log.start, lifted), log.between(dropped, dropped + TRIAL_SECONDS)
     last, first = (
-        next((each.x, each.y, each.yaw) for each in part if isinstance(each, Odometry))
-        for part in (reversed(before), after)
+        next(each.values for each in part if each.input == "odometry") for part in (reversed(before), after)
     )
     skipped = dropped - lifted
 
     def joined(event):
-        if isinstance(event, Range):
+        if event.input == "ranges":
             return replace(event, time=event.time - skipped)
-        return Odometry(event.time - skipped, *compose(last, relative(first, (event.x, event.y, event.yaw))))
+        return Event(event.time - skipped, compose(last, relative(first, event.values)), "odometry")
 
     _, times, errors = track(log, settings, before + list(map(joined, after)), skipped)
     return seconds_to_find(log, times, errors, dropped, bound)
@@ -118,7 +123,7 @@ def kidnapped(log, settings, rng, bound):
 def rewinding(log, settings):
     delays = 0.5 + np.random.default_rng(0).uniform(0, 0.4, len(log.events))
     arrivals = [
-        each.time + delay * isinstance(each, Range) for each, delay in zip(log.events, delays, strict=True)
+        each.time + delay * (each.input == "ranges") for each, delay in zip(log.events, delays, strict=True)
     ]
     ordered = track(log, settings, log.events)[0]
     shuffled = track(log, settings, [log.events[index] for index in np.argsort(arrivals, kind="stable")])[0]

@@ -17,7 +17,7 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Range
 
 from lookahead.estimator.config import load_settings
-from lookahead.estimator.node_settings import OTHER_NODES
+from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.models.gss import gss
 from lookahead.ros import processes
 from lookahead.ros.direct import DirectSubscription, Waiter

@@ -11,7 +11,7 @@ from pathlib import Path
 
 BEACONS = {"door": (0, 0), "window": (10, 0), "shelf": (10, 8), "desk": (0, 8)}
 DT, SPEED = 0.1, 0.8
-RANGE_SCALE, YAW_RATE_BIAS = 1.06, 0.005  # the faults that the estimator must find out
+RANGE_SCALE, YAW_RATE_BIAS, COMPASS_BIAS = 1.06, 0.005, 0.15  # the faults that the estimator must find out
 
 
 def advanced(pose, distance, turn):
@@ -20,12 +20,13 @@ def advanced(pose, distance, turn):
 
 
 def main(folder):
-    rng = random.Random(1)
+    rng, compass = random.Random(1), random.Random(2)
     pose, odometry = (5.0, 1.0, 0.0), (0.0, 0.0, 0.0)
     tables = {
         "odometry": [("time", "x", "y", "yaw")],
         "ranges": [("time", "beacon", "range")],
         "truth": [("time", "x", "y", "yaw")],
+        "compass": [("time", "heading")],
     }
     for tick in range(900):
         time, beacon = round(tick * DT, 1), list(BEACONS)[tick % len(BEACONS)]
@@ -34,6 +35,9 @@ def main(folder):
         tables["odometry"].append((time, *odometry))
         tables["ranges"].append((time, beacon, distance))
         tables["truth"].append((time, *pose))
+        tables["compass"].append(
+            (time, math.remainder(pose[2] + compass.gauss(COMPASS_BIAS, 0.02), math.tau))
+        )
         turn = DT * (0.27 + 0.1 * math.sin(time / 2))
         pose = advanced(pose, SPEED * DT, turn)
         odometry = advanced(

@@ -8,6 +8,7 @@ import pytest
 
 import lookahead
 import lookahead.backends
+import lookahead.models.parts
 from lookahead.models.beacons import beacons
 from lookahead.models.gss import gss
 from lookahead.models.tag import tag
@@ -111,6 +112,22 @@ def test_the_manual_lists_every_public_name():
     )
     names = {line.split("(")[0].split(":")[0].split(".")[-1] for line in public_surface()}
     assert [name for name in names if name not in pages] == []
+
+
+def test_nothing_but_its_preset_tests_for_the_name_of_a_robot():
+    tests = [
+        path.name
+        for path in SOURCE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Compare) and "'beacons'" in ast.unparse(node)
+    ]
+    assert tests == []
+
+
+def test_the_manual_lists_the_names_for_writing_a_part():
+    page = (Path(__file__).parents[1] / "docs" / "parts.md").read_text()
+    assert lookahead.models.parts.__all__ == ["Calibration", "Dropped", "Reading", "SensorPart", "Setting"]
+    assert [name for name in lookahead.models.parts.__all__ if f"`{name}" not in page] == []
 
 
 def test_the_manuals_example_runs():

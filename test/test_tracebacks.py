@@ -3,7 +3,7 @@ import importlib
 import numpy as np
 import pytest
 
-from lookahead.models.beacons import move
+from lookahead.models.motions.odometry import move
 from lookahead.tracebacks import users_line
 
 

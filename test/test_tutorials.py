@@ -63,3 +63,43 @@ def test_bring_your_own_model(follow):
         found = summary(folder / result)
         assert (found["steps"], found["dropped"], found["backend"]) == (1000, 0, backend)
         assert found["rmse"] < 0.02
+
+
+def test_a_sensor_of_your_own(follow):
+    page = "parts.md"
+    assert blocks(page, "python")[0] in (ROOT / "examples/compass.py").read_text()
+    assert blocks(page, "yaml") == [(ROOT / "examples/compass.yaml").read_text()]
+    folder = follow(page)
+    with open(folder / "compass_result/estimates.csv") as estimates:
+        *_, last = csv.DictReader(estimates)
+    assert float(last["compass_bias"]) == pytest.approx(0.15, abs=0.03)
+    assert summary(folder / "compass_result")["used"]["compass"] == 900
+    assert load_settings(folder / "examples/compass.yaml")["compass.noise"] == 0.02
+
+
+def test_the_recipes_for_adding_to_the_project_work_as_written(tmp_path):
+    """Each recipe is a new file, and lines for a table. They are applied to a copy of the source."""
+    source = tmp_path / "lookahead"
+    shutil.copytree(ROOT / "src/lookahead", source)
+    recipes = [block.split("\n", 1) for block in blocks("architecture.md", "python")]
+    assert len(recipes) == 6
+    for title, code in recipes:
+        with open(source / title.split()[1], "a") as file:
+            file.write(code)
+    program = """
+from lookahead.estimator.config import load_settings
+from lookahead.estimator.estimator import Estimator
+from lookahead.models.events import Event
+
+inputs = {"wheels": {"type": "nav_msgs/Odometry"}, "wall": {"type": "std_msgs/Float64"}}
+given = {"model": "slippery", "backend": "nominal", "inputs": inputs, "initial_pose": [2, 0, 0], "wall.x": 9}
+estimator = Estimator(load_settings(None, given))
+for tick in range(30):
+    estimator.feed(Event(tick / 10, (tick / 10, 0, 0), "wheels"))
+    estimator.feed_message("wall", __import__("std_msgs.msg").msg.Float64(data=6.8 - 0.09 * tick), tick / 10)
+print(estimator.latest.estimate.mean[0], estimator.summary()["backend"])
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    x, backend = done.stdout.split()
+    assert (float(x), backend) == (pytest.approx(2.2 + 0.09 * 29, abs=0.05), "nominal")

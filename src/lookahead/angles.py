@@ -14,5 +14,5 @@ def wrap(angle: Any) -> Any:
     """The same direction within [-pi, pi]. A value that is already inside keeps every bit."""
     if isinstance(angle, (float, int)):
         return math.remainder(angle, math.tau) if abs(angle) < math.inf else math.nan
-    rest = np.fmod(angle, math.tau)
-    return np.where(np.abs(rest) > math.pi, rest - np.copysign(math.tau, rest), rest)
+    turns = np.rint(angle / math.tau)
+    return np.clip(angle - math.tau * turns, -math.pi, math.pi) if turns.any() else angle

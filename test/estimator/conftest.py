@@ -8,7 +8,7 @@ import pytest
 
 from lookahead.estimator.config import load_settings
 from lookahead.estimator.estimator import Estimator
-from lookahead.models.events import Odometry, Range
+from made_events import odometry, ranged
 
 BEACONS = {"a": (0.0, 0.0), "b": (12.0, 0.0), "c": (12.0, 10.0), "d": (0.0, 10.0)}
 START = (6.0, 2.0, 0.0)
@@ -44,22 +44,22 @@ def drive():
     ):
         """A circle of 3 m. `carried` is a time, and the pose at which the robot is put down then."""
         rng = np.random.default_rng(seed)
-        pose, odometry, events, truth = start, (0.0, 0.0, 0.0), [], {}
+        pose, wheels, events, truth = start, (0.0, 0.0, 0.0), [], {}
         for tick in range(round(seconds * 10)):
             time = round(100 + tick / 10, 1)
             if carried and time == carried[0]:
                 pose = carried[1]
             truth[time] = pose
-            events.append(Odometry(time, odometry[0], odometry[1], math.remainder(odometry[2], math.tau)))
+            events.append(odometry(time, wheels[0], wheels[1], math.remainder(wheels[2], math.tau)))
             name = "abcd"[tick % 4]
             antenna = complex(*pose[:2]) + complex(*mount) * np.exp(1j * pose[2])
             events.append(
-                Range(time, name, scale * abs(antenna - complex(*BEACONS[name])) + rng.normal(0, 0.1))
+                ranged(time, name, scale * abs(antenna - complex(*BEACONS[name])) + rng.normal(0, 0.1))
             )
             distance, turn = speed / 10, speed / 30
             slip, wobble = math.sqrt(distance) * rng.normal(0, (0.02, 0.005))
             pose = _advanced(pose, distance, turn)
-            odometry = _advanced(odometry, distance + slip, turn + wobble + bias / 10)
+            wheels = _advanced(wheels, distance + slip, turn + wobble + bias / 10)
         return Drive(events, truth)
 
     return simulate

@@ -6,7 +6,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from sensor_msgs.msg import Range as RangeMessage
 
 from lookahead.errors import LookaheadError
-from lookahead.models.events import Observation, Odometry, Range
+from made_events import observed, odometry, ranged
 
 
 def pose_message(x=1.0, w=1.0, variances=(0.0, 0.0, 0.0), frame="map"):
@@ -48,9 +48,9 @@ def test_a_pose_with_no_information_starts_a_search(robot):
 
 def test_a_late_message_does_not_undo_a_pose_that_was_set(robot):
     estimator = robot()
-    estimator.feed(Odometry(10.0, 0, 0, 0))
+    estimator.feed(odometry(10.0, 0, 0, 0))
     estimator.set_pose((1, 1, 0))
-    estimator.feed(Range(9.9, "a", 6.3))
+    estimator.feed(ranged(9.9, "a", 6.3))
     assert estimator.pose(10).x == pytest.approx(1, abs=0.2)
 
 
@@ -90,7 +90,7 @@ def test_a_reset_starts_again_as_configured_and_the_counts_go_on(robot, drive):
 def test_live_settings_take_effect(robot):
     estimator = robot()
     estimator.reconfigure({"particles": 77, "beacons.new": [6, 5], "range.noise": 1})
-    (step,) = estimator.feed(Range(1.0, "new", 5.0))
+    (step,) = estimator.feed(ranged(1.0, "new", 5.0))
     assert (step.residual[0], step.fits) == (pytest.approx(2, abs=0.1), True)
     assert len(estimator.particles()[1]) == estimator.summary()["particles"] == 77
 
@@ -103,7 +103,7 @@ def test_a_refused_change_changes_nothing(robot, changes):
     estimator = robot()
     with pytest.raises(LookaheadError, match=next(iter(changes))):
         estimator.reconfigure({"particles": 77, **changes})
-    estimator.feed(Range(1.0, "a", 6.3))
+    estimator.feed(ranged(1.0, "a", 6.3))
     assert estimator.settings["particles"] == estimator.summary()["particles"] == 300
 
 
@@ -118,8 +118,8 @@ def test_the_particle_count_follows_the_spread(robot, drive):
 def test_beacons_come_from_a_file_and_the_settings_override_them(robot, tmp_path):
     (tmp_path / "site.csv").write_text("Beacon;X;Y\nfar;6,0;12,0\na;99,0;99,0\n", encoding="utf-16")
     estimator = robot({"beacons_file": str(tmp_path / "site.csv"), "range.scale_error": 0})
-    assert estimator.feed(Range(1.0, "far", 10.0))[0].residual[0] == pytest.approx(0, abs=0.1)
-    assert estimator.feed(Range(1.1, "a", 6.3))[0].residual[0] == pytest.approx(0, abs=0.1)
+    assert estimator.feed(ranged(1.0, "far", 10.0))[0].residual[0] == pytest.approx(0, abs=0.1)
+    assert estimator.feed(ranged(1.1, "a", 6.3))[0].residual[0] == pytest.approx(0, abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_the_summary_names_the_method_that_really_runs(estimator, changes, metho
 
 def test_the_pose_is_on_the_clock_of_the_stamps_whatever_the_receiver_has(robot):
     estimator = robot()
-    estimator.feed(Odometry(10.0, 0, 0, 0), received=1.7e9)
+    estimator.feed(odometry(10.0, 0, 0, 0), received=1.7e9)
     assert [estimator.pose(1.7e9 + wait).time for wait in (0.5, 3)] == [10, 13]
 
 
@@ -162,5 +162,5 @@ def test_health_gives_rates_and_names_mistakes_for_a_while(robot, drive):
 def test_health_warns_when_few_particles_carry_the_weight(walker):
     estimator = walker({"model_arguments.noise": 0.005})
     for _ in range(100):
-        estimator.feed(Observation((0, 0)))
+        estimator.feed(observed((0, 0)))
     assert "few particles" in estimator.health(0)[0].message

@@ -14,7 +14,10 @@ from pathlib import Path
 from lookahead.errors import LookaheadError
 from lookahead.estimator.config import load_settings
 from lookahead.estimator.estimator import Estimator
-from lookahead.models.events import Observation
+from lookahead.models.events import Event
+
+def observed(values, time=None, k=None):
+    return Event(time, values, 'observation', k=k)
 
 def build(values):
     return Estimator(load_settings(None, {"filter": "bootstrap", **values}))
@@ -62,16 +65,16 @@ for shape in ("[*n{0}, *n{0}]", "{{a: *n{0}, b: *n{0}}}", "{{<<: [*n{0}, *n{0}]}
     refused(from_text, "\n".join(["n0: &n0 {c: {}}", *lines]), "over 200000 values")
 
 estimator = build({})
-estimator.feed(Observation(range(10**12), k=1))
+estimator.feed(observed(range(10**12), k=1))
 assert estimator.summary()["drops"] == {"observation": {"wrong length": 1}}
-assert estimator.feed(Observation((1.0,), k=2**53))[0].k == 2**53
+assert estimator.feed(observed((1.0,), k=2**53))[0].k == 2**53
 
 # Kept whole, this history would take 1.2 GB.
 estimator = build({"particles": 100_000, "history_length": 3600})
 for tick in range(500):
-    estimator.feed(Observation(None, tick / 10))
-assert estimator.feed(Observation(None, 49.55))
-assert not estimator.feed(Observation(None, 1.05))
+    estimator.feed(observed(None, tick / 10))
+assert estimator.feed(observed(None, 49.55))
+assert not estimator.feed(observed(None, 1.05))
 assert estimator.summary()["drops"] == {"observation": {"too late": 1}}
 """
 

@@ -6,10 +6,10 @@ import pytest
 
 from lookahead.backends import BACKENDS
 from lookahead.estimator.config import load_settings
-from lookahead.estimator.declarations import ESTIMATOR
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.node_settings import OTHER_NODES
 from lookahead.estimator.reference import reference_page
+from lookahead.estimator.setup.declarations import ESTIMATOR
+from lookahead.estimator.setup.node_settings import OTHER_NODES
 
 ROOT = Path(__file__).parents[2]
 STORED = Path(__file__).with_name("stored")

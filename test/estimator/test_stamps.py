@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from lookahead.models.events import Observation, Odometry, Range
+from made_events import is_range, observed, odometry, ranged
 
 
 def means(steps):
@@ -65,9 +65,7 @@ def test_a_clock_that_steps_forward_loses_neither_messages_nor_the_track(robot, 
 @pytest.mark.parametrize("offset", [-1000, 1000])
 def test_an_input_on_another_clock_is_named_and_restarts_nothing(robot, drive, offset):
     log, estimator = drive(5), robot()
-    log.run(
-        estimator, [replace(each, time=each.time + offset * isinstance(each, Range)) for each in log.events]
-    )
+    log.run(estimator, [replace(each, time=each.time + offset * is_range(each)) for each in log.events])
     assert (estimator.summary()["restarts"], estimator.summary()["used"]) == (
         0,
         {"odometry": 50, "ranges": 0},
@@ -78,14 +76,14 @@ def test_an_input_on_another_clock_is_named_and_restarts_nothing(robot, drive, o
 def test_a_slow_sensor_is_answered_at_once(walker):
     estimator = walker()
     for time in (10, 40, 45, 300):
-        assert len(estimator.feed(Observation((0, 0), time), received=time + 7.01)) == 1
+        assert len(estimator.feed(observed((0, 0), time), received=time + 7.01)) == 1
 
 
 def test_a_log_with_irregular_pauses_is_used_whole(walker):
     settled = []
     estimator, times = walker(on_settled=settled.append), [0, 10, 30, 31, 100, 100.1, 900]
     for time in [*times, 4e9]:
-        estimator.feed(Observation((0, 0), time))
+        estimator.feed(observed((0, 0), time))
     estimator.finish()
     assert [step.time for step in settled] == times
     assert estimator.summary()["drops"] == {"observation": {"future stamp": 1}}
@@ -93,8 +91,8 @@ def test_a_log_with_irregular_pauses_is_used_whole(walker):
 
 STAMPS = st.floats(99, 104) | st.sampled_from([0.0, 50.0, 100.0, 1e4, 1e9]) | st.floats()
 VALUES = st.floats(0, 12) | st.floats()
-EVENTS = st.builds(Odometry, STAMPS, VALUES, VALUES, VALUES) | st.builds(
-    Range, STAMPS, st.sampled_from("abcz"), VALUES, st.just(0.0) | st.floats()
+EVENTS = st.builds(odometry, STAMPS, VALUES, VALUES, VALUES) | st.builds(
+    ranged, STAMPS, st.sampled_from("abcz"), VALUES, st.just(0.0) | st.floats()
 )
 
 

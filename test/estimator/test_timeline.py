@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from lookahead.estimator import timeline
-from lookahead.models.events import Observation, Odometry, Range
+from made_events import is_range, observed, odometry, ranged
 
 
-def delayed(events, seed, delay=lambda event: 0.5 * isinstance(event, Range)):
+def delayed(events, seed, delay=lambda event: 0.5 * is_range(event)):
     jitter = np.random.default_rng(seed).uniform(0, 0.4, len(events))
     arrivals = [event.time + delay(event) + late for event, late in zip(events, jitter, strict=True)]
     return [events[index] for index in np.argsort(arrivals)]
@@ -20,10 +20,7 @@ def same_particles(first, second):
 )
 def test_late_and_shuffled_messages_end_with_the_very_particles_of_the_ordered_run(robot, drive, changes):
     log = drive(4)
-    # Several ranges with one stamp, whose order of arrival must not matter either.
-    events = log.events + [Range(event.time, "a", 6.5) for event in log.events[3:12:8]]
-    events.sort(key=lambda event: event.time)
-    ordered, shuffled = robot(changes), robot(changes)
+    events, ordered, shuffled = log.events, robot(changes), robot(changes)
     expected, found = log.run(ordered, events), log.run(shuffled, delayed(events, seed=1))
     assert same_particles(ordered, shuffled)
     assert [step.estimate.mean.tolist() for step in found] == [
@@ -34,7 +31,7 @@ def test_late_and_shuffled_messages_end_with_the_very_particles_of_the_ordered_r
 
 
 def test_any_model_rewinds(walker):
-    events = [Observation((tick / 10, 0.0), 5 + tick / 10) for tick in range(30)]
+    events = [observed((tick / 10, 0.0), 5 + tick / 10) for tick in range(30)]
     ordered, shuffled = walker(), walker()
     for target, arriving in ((ordered, events), (shuffled, delayed(events, seed=2))):
         for event in arriving:
@@ -54,8 +51,8 @@ def test_each_step_settles_once_and_in_time_order(robot, drive):
 
 def test_steps_after_a_late_message_come_again_as_revised(robot):
     estimator = robot()
-    assert [step.revised for step in estimator.feed(Range(10.5, "a", 6.3))] == [False]
-    steps = estimator.feed(Range(10.0, "b", 6.3))
+    assert [step.revised for step in estimator.feed(ranged(10.5, "a", 6.3))] == [False]
+    steps = estimator.feed(ranged(10.0, "b", 6.3))
     assert [(step.time, step.revised) for step in steps] == [(10.0, False), (10.5, True)]
     assert estimator.summary()["steps"] == 2
 
@@ -63,17 +60,17 @@ def test_steps_after_a_late_message_come_again_as_revised(robot):
 def test_a_message_older_than_the_history_is_dropped_and_counted(robot, drive):
     log, estimator = drive(3), robot({"history_length": 0.5})
     log.run(estimator)
-    assert estimator.feed(Range(102.3, "a", 9.0)) == []
+    assert estimator.feed(ranged(102.3, "a", 9.0)) == []
     assert estimator.summary()["drops"] == {"ranges": {"too late": 1}}
     assert "history_length" in estimator.health(103)[2].message
-    assert estimator.feed(Range(102.45, "a", 9.0))
+    assert estimator.feed(ranged(102.45, "a", 9.0))
 
 
 @pytest.mark.parametrize("history", [0, 1])
 def test_equal_stamps_are_all_used(walker, history):
     estimator = walker({"history_length": history, "particles": 4000})
     for _ in range(4):
-        (step,) = estimator.feed(Observation((1.0, 1.0), 7.0))
+        (step,) = estimator.feed(observed((1.0, 1.0), 7.0))
     # One move, then four updates of the Kalman filter.
     variance = 1 / (1 / (1 + 0.3**2) + 4 / 0.5**2)
     assert step.k == 1
@@ -81,10 +78,35 @@ def test_equal_stamps_are_all_used(walker, history):
     assert step.estimate.mean[0] == pytest.approx(variance * 4 / 0.5**2, abs=0.05)
 
 
+def test_readings_with_one_stamp_cause_no_rewind_and_odometry_after_them_one(robot):
+    estimator = robot()
+    for tick in range(10):
+        estimator.feed(odometry(tick, 0, 0, 0))
+        for name, distance in zip("dcba", (10, 10, 6.3, 6.3), strict=True):
+            assert len(estimator.feed(ranged(tick, name, distance))) == 1
+    assert estimator.summary()["rewinds"] == 0
+    estimator.feed(ranged(10, "a", 6.3))
+    assert [step.revised for step in estimator.feed(odometry(10, 0, 0, 0))] == [True]
+
+
+def test_the_step_time_counts_odometry_and_rewinding_too(robot, drive, monkeypatch):
+    """The clock here counts the events that are applied."""
+    settled, applied = [], []
+    estimator = robot(on_settled=settled.append)
+    apply = estimator._tracker.apply
+    monkeypatch.setattr(estimator._tracker, "apply", lambda entry: applied.append(entry) or apply(entry))
+    for module in ("estimator", "timeline"):
+        monkeypatch.setattr(f"lookahead.estimator.{module}.perf_counter", lambda: len(applied))
+    log = drive(3)
+    log.run(estimator, [*delayed(log.events, seed=1), ranged(103.0, "a", 9.0)])
+    estimator.finish()
+    assert sum(step.seconds for step in settled) == len(applied) > 2 * len(log.events)
+
+
 def test_a_stuck_clock_does_not_cost_a_rewind_for_each_message(robot):
     estimator = robot()
     for index in range(400):
-        estimator.feed(Range(5.0, "dcba"[index % 4], 8.0))
+        estimator.feed(ranged(5.0, "dcba"[index % 4], 8.0))
     assert estimator.summary()["steps"] == 400
     assert estimator.summary()["rewinds"] < 32
 
@@ -93,7 +115,7 @@ def test_the_history_holds_a_bounded_number_of_events(robot, monkeypatch):
     monkeypatch.setattr(timeline, "MAX_HISTORY_EVENTS", 10)
     estimator = robot({"history_length": 100})
     for tick in range(30):
-        estimator.feed(Odometry(tick / 10, 0, 0, 0))
-    assert estimator.feed(Range(2.05, "a", 6.3))
-    assert not estimator.feed(Range(1.5, "a", 6.3))
+        estimator.feed(odometry(tick / 10, 0, 0, 0))
+    assert estimator.feed(ranged(2.05, "a", 6.3))
+    assert not estimator.feed(ranged(1.5, "a", 6.3))
     assert estimator.summary()["drops"] == {"ranges": {"too late": 1}}

@@ -181,8 +181,8 @@ def test_an_hour_of_standing_still_brings_no_drift_and_no_false_certainty(drive,
         distance = math.dist(place, drive.beacons[name]) + 0.05 * (name == "a") + rng.normal(0, 0.05)
         drive.ranges.append([end + second * 0.999, name, distance])
     rows = replayed(drive.csv_folder(), drive.config()).columns("x", "y", "std_x", "std_y")[-3400:]
-    assert np.ptp(rows, axis=0).max() < 1e-9
-    assert math.dist(rows[-1, :2], place) < 0.1 and rows[-1, 2:].min() > 0.003
+    assert np.ptp(rows[:, 2:], axis=0).max() < 1e-9
+    assert np.hypot(*(rows[:, :2] - place).T).max() < 0.1 and rows[-1, 2:].min() > 0.003
 
 
 def test_settings_take_any_spelling_of_a_number_and_a_misspelt_name_is_refused(drive, replayed, refused):

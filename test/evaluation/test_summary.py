@@ -22,7 +22,7 @@ def test_a_stored_summary_replays_a_stored_bag_with_all_its_keys_and_columns(rep
     assert summary["rmse"] == pytest.approx(stored["rmse"], rel=0.5)
     state = ["x", "y", "yaw", "range_scale", "yaw_rate_bias"]
     columns = ["time", *(prefix + name for prefix in ("", "std_", "mode_") for name in state)]
-    columns += ["ess", "log_evidence", "was_reset", "outlier", "input", "source", "k"]
+    columns += ["ess", "log_evidence", "was_reset", "outlier", "input", "source", "k", "lost"]
     assert list(result.rows[0])[: len(columns)] == columns
 
 

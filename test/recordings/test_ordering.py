@@ -1,12 +1,12 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lookahead.models.events import Observation, Odometry, Range
 from lookahead.recordings.ordering import MAX_WAITING, in_stamp_order
+from made_events import observed, odometry, ranged
 
 
 def ranges(*times, name="ranges"):
-    return [Range(time, "a", 1.0, input=name) for time in times]
+    return [ranged(time, "a", 1.0, input=name) for time in times]
 
 
 def ordered(events):
@@ -16,14 +16,14 @@ def ordered(events):
 def test_an_input_that_arrives_seconds_late_is_put_in_its_place_despite_a_wild_stamp():
     arrivals = []
     for tick in range(100):
-        arrivals += [Odometry(9e8 if tick == 50 else tick, 0, 0, 0, "odometry"), *ranges(tick - 20.5)]
+        arrivals += [odometry(9e8 if tick == 50 else tick, 0, 0, 0, "odometry"), *ranges(tick - 20.5)]
     sound = [time for time in ordered(arrivals) if time < 9e8]
     assert sound == sorted(event.time for event in arrivals if event.time < 9e8)
 
 
 def test_motion_goes_before_a_measurement_with_the_same_stamp():
-    events = [*ranges(1.0), Odometry(1.0, 0, 0, 0, "odometry")]
-    assert list(in_stamp_order(events)) == events[::-1]
+    events = [*ranges(1.0), odometry(1.0, 0, 0, 0, "odometry")]
+    assert list(in_stamp_order(events, ["odometry"])) == events[::-1]
 
 
 def test_nothing_is_sorted_across_a_clock_that_went_back():
@@ -37,7 +37,7 @@ def test_a_zero_or_future_stamp_stays_where_it_arrived():
 
 
 def test_counted_observations_keep_their_order_whatever_their_stamps():
-    events = [Observation([0.0], time=10.0 - k, k=k) for k in range(1, 5)]
+    events = [observed([0.0], time=10.0 - k, k=k) for k in range(1, 5)]
     assert list(in_stamp_order(events)) == events
 
 
@@ -49,8 +49,8 @@ def test_a_stuck_clock_does_not_hold_the_whole_log_in_memory():
 
 @given(st.lists(st.tuples(st.floats(), st.sampled_from("ab")), max_size=40))
 def test_every_event_comes_out_once_whatever_the_stamps(stamps):
-    events = [Range(time, str(index), 1.0, input=name) for index, (time, name) in enumerate(stamps)]
-    assert sorted(int(event.beacon) for event in in_stamp_order(events)) == list(range(len(events)))
+    events = [ranged(time, str(index), 1.0, input=name) for index, (time, name) in enumerate(stamps)]
+    assert sorted(int(event.source) for event in in_stamp_order(events)) == list(range(len(events)))
 
 
 @given(st.lists(st.floats(0, 0.9), max_size=60))

@@ -1,6 +1,6 @@
 import pytest
 
-from lookahead.estimator.declarations import ESTIMATOR
+from lookahead.estimator.setup.declarations import ESTIMATOR
 from lookahead.settings.schema import SettingError
 
 

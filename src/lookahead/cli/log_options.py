@@ -41,7 +41,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
     from lookahead.estimator.config import load_settings, overridden
-    from lookahead.estimator.declarations import ESTIMATOR
+    from lookahead.estimator.setup.declarations import ESTIMATOR
     from lookahead.evaluation.summary import read_summary
     from lookahead.settings.files import parse_assignments
 

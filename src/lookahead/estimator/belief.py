@@ -1,31 +1,33 @@
 """A particle filter and its latest estimate. Evidence and counts carry on when particles are replaced."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from lookahead.angles import wrap
 from lookahead.estimator.particle_count import ParticleCount
 from lookahead.filter import ParticleFilter
 from lookahead.filter.estimate import Estimate
+from lookahead.filter.innovation import Innovation, Probe
+from lookahead.filter.particle_filter import compile_for_missing
+from lookahead.filter.regularise import Regulariser
+from lookahead.model import view_of
 from lookahead.models.covariance import NO_INFORMATION
-from lookahead.models.planar import UNKNOWN_YAW_VARIANCE, Planar
+from lookahead.models.events import MAX_VALUE
+from lookahead.models.parts import Calibration, Move, Reading
+from lookahead.models.planar import POSE_NAMES, UNKNOWN_YAW_VARIANCE, Planar
+from lookahead.program.graph import STATE, leaves_in
 from lookahead.settings.schema import Settings
 
-POSE_NAMES = ("x", "y", "yaw")
-
-
-class Measurement(NamedTuple):
-    """The arguments of a filter's step. An empty `z` is a missing reading."""
-
-    z: tuple[float, ...]
-    sensor: str
-    dt: float
-    control: tuple[float, ...]
-    context: tuple[float, ...]
+_DEPLETED = 0.25  # an ESS share at which regularising cannot wait
+_OPEN_ANGLE_VARIANCE = 0.25
+_MOST_WIDENING = 10.0
+_SAME_PLACE = 0.3  # metres, or three times the range noise: modes this near are one
 
 
 class _Snapshot(NamedTuple):
@@ -35,18 +37,41 @@ class _Snapshot(NamedTuple):
 
 
 class Belief:
-    def __init__(self, particle_filter: ParticleFilter, settings: Settings) -> None:
+    def __init__(self, particle_filter: ParticleFilter) -> None:
         self.filter, self.model = particle_filter, particle_filter.model
-        self.count = ParticleCount(settings, self.model)
+        self.probe = cache(partial(Probe, particle_filter))
+        self._regulariser = cache(partial(Regulariser, particle_filter))
+        self.has_pose = "x" in self.model.names and "y" in self.model.names
         self.estimate = particle_filter.estimate()
         self.recoveries = 0
+        self._angles = [self.model.names.index(name) for name in self.model.angles]
+        self._place = [self.model.names.index(name) for name in "xy" if self.has_pose]
         self._snapshot: _Snapshot | None = None  # until the next change, so that odometry copies nothing
-        self._first = self.snapshot()
+        self.first = self.snapshot()
+
+    def configure(self, settings: Settings, calibrations: Sequence[Calibration]) -> None:
+        self.count = ParticleCount(settings, self.model)
+        self.is_calibration = np.isin(self.model.names, [each.name for each in calibrations])
+        self._drifts = [each.drift for each in calibrations]
+        self._regularise_every = settings["regularise_every"] if calibrations else 0
+        self._same_place = max(_SAME_PLACE, 3 * settings["range.noise"])
 
     @property
     def bytes(self) -> int:
         """What a snapshot holds."""
         return 8 * self.filter.particles * (len(self.model.names) + 2)
+
+    @property
+    def has_one_mode(self) -> bool:
+        mode, mean = self.estimate.mode.tolist(), self.estimate.mean.tolist()
+        return math.hypot(*(mode[axis] - mean[axis] for axis in self._place)) <= self._same_place
+
+    def compile(self) -> None:
+        compile_for_missing(self.filter)
+        for sensor in self.model.sensors:
+            self.probe(sensor)
+        if self._drifts:
+            self._regulariser()
 
     def snapshot(self) -> _Snapshot:
         if self._snapshot is None:
@@ -58,45 +83,115 @@ class Belief:
             self.filter.restore(snapshot.filter)
             self.estimate, self.recoveries, self._snapshot = snapshot.estimate, snapshot.recoveries, snapshot
 
-    def start(self) -> None:
-        """Back to the prior, and to the first random state."""
-        self.restore(self._first)
-
     def generator(self) -> np.random.Generator:
         self._snapshot = None
         return self.filter.generator()
 
-    def weigh(self, measurement: Measurement, move: bool) -> None:
-        self._adapt()
-        self._take((self.filter.step if move else self.filter.update)(*measurement))
-
-    def predict(self, dt: float, control: Sequence[float]) -> None:
-        self._take(self.filter.predict(dt, control))
-
-    def pass_over(self, measurement: Measurement, move: bool, log_fit: float) -> None:
-        """A measurement that is not weighed still counts in the evidence, or leaving it out would pay."""
-        if move:
-            self.predict(measurement.dt, measurement.control)
-        total, was_reset = self.estimate.log_evidence + log_fit, move and self.estimate.was_reset
-        self.estimate = replace(self.estimate, log_fit=log_fit, log_evidence=total, was_reset=was_reset)
-        self._snapshot = None
-
     def skip_to(self, k: int) -> None:
         self.filter.k, self._snapshot = k, None
 
-    def exchange(self, states: NDArray[np.float64]) -> None:
-        """Go on from equally weighted states (N, d) that stand for the same estimate."""
-        k = self.filter.k
-        self.filter.reset(states=states)
-        self.skip_to(k)
+    def completed(self, move: Move) -> Move:
+        """With the controls by which the calibrations drift."""
+        if not self._drifts:
+            return move
+        root = move.driving**0.5
+        return Move(
+            move.steps, move.dt, (*move.control, *[drift * root for drift in self._drifts]), move.driving
+        )
 
-    def adopt(self, states: NDArray[np.float64]) -> None:
-        """Likewise, for another estimate."""
-        before = self.estimate
-        self.exchange(states)
+    def innovations(self, reading: Reading, move: Move) -> list[Innovation | None]:
+        moves, probe = move.steps > 0, self.probe(reading.sensor)
+        return probe.innovations(
+            reading.z, moves, self.filter.k + moves, move.dt, move.control, reading.context
+        )
+
+    def predict(self, move: Move) -> None:
+        self._note(self.filter.predict(move.dt, move.control))
+
+    def take(
+        self, reading: Reading, move: Move, innovations: Sequence[Any], left_out: Sequence[bool], index: int
+    ) -> None:
+        """Moves, and weighs. What is left out still counts in the evidence, or leaving it out would pay."""
+        z, before, log_fit = reading.z, self.estimate, 0.0
+        if any(left_out):
+            z = tuple(None if out else value for value, out in zip(z, left_out, strict=True))
+            log_fit = sum(each.log_fit for each, out in zip(innovations, left_out, strict=True) if out)
+        if z.count(None) < len(z):
+            if (wanted := self.count.wanted(self.filter)) != self.filter.particles:
+                self.filter.resize(wanted)
+            weigh = self.filter.step if move.steps else self.filter.update
+            self._note(weigh(z, reading.sensor, move.dt, move.control, reading.context), log_fit)
+            if (every := self._regularise_every) and (index % every == 0 or self.estimate.ess < _DEPLETED):
+                self._regularise(before.covariance)
+        elif move.steps:
+            self._note(self.filter.predict(move.dt, move.control), log_fit)
+        else:
+            self._note(replace(before, log_fit=0.0, was_reset=False), log_fit)
+
+    def nudge(
+        self, reading: Reading, move: Move, innovations: Sequence[Any], left_out: Sequence[bool]
+    ) -> None:
+        """Like `take`, but the particles keep their spread, and only shift as their mean would have."""
+        before, mean = self.snapshot(), self.estimate.mean
+        self.take(reading, move, innovations, left_out, index=1)
+        after, had_one_mode = self.estimate, self.has_one_mode
+        self.restore(before)
+        if had_one_mode and self.has_one_mode and not after.was_reset:
+            seen = [leaf.value for leaf in leaves_in(view_of(self.model, reading.sensor).outputs, STATE)]
+            is_open = np.isin(self.model.names, self.model.angles) & (
+                after.covariance.diagonal() > _OPEN_ANGLE_VARIANCE
+            )
+            shift = np.zeros(len(mean))
+            shift[seen] = (self._offsets(after.mean, mean) * ~(self.is_calibration | is_open))[seen]
+            self.filter._particles.shift(shift)
+        self._note(
+            replace(
+                self.filter.estimate(), log_fit=after.log_fit if not after.was_reset else 0.0, was_reset=False
+            )
+        )
+
+    def adopt(self, states: np.ndarray) -> None:
+        """Goes on from equally weighted states (N, d), as many times over as fill the filter."""
+        before, k = self.estimate, self.filter.k
+        self.filter.reset(states=states[np.arange(self.count.most) * len(states) // self.count.most])
+        self.skip_to(k)
         self.estimate = replace(
             self.filter.estimate(), log_evidence=before.log_evidence, log_fit=before.log_fit
         )
+
+    @contextmanager
+    def revising(self) -> Iterator[None]:
+        """For filtering readings a second time, which must not count twice."""
+        names = ("k", "resets", "invalid", "coprocessor_steps", "fallback_steps")
+        before, counts = self.estimate, {name: getattr(self.filter, name) for name in names}
+        yield
+        vars(self.filter).update(counts)
+        self.estimate = replace(
+            self.estimate, k=before.k, log_evidence=before.log_evidence, log_fit=before.log_fit
+        )
+        self._snapshot = None
+
+    def widen(self, factor: float) -> None:
+        """The pose, if there is one: while no reading is weighed, a wider velocity would compound."""
+        self._widen(factor, np.isin(self.model.names, POSE_NAMES) if self.has_pose else ~self.is_calibration)
+
+    def pull(
+        self, reading: Reading, move: Move, innovations: Sequence[Any], left_out: Sequence[bool]
+    ) -> None:
+        """Like `take`, for a reading beyond the particles: an ensemble Kalman step moves them to it."""
+        used = [index for index, each in enumerate(innovations) if each and not left_out[index]]
+        farthest = max((abs(innovations[index].score) for index in used), default=0.0)
+        self._widen(min(max(farthest / 2, 1.0), _MOST_WIDENING), ~self.is_calibration)
+        self.take(reading, move, innovations, [each is not None for each in innovations], index=1)
+        states, inputs = self._resampled(), (self.filter.k, move.dt, move.control, reading.context)
+        misses = self.probe(reading.sensor).residuals(states, reading.z, *inputs)[:, used]
+        misses += self.generator().standard_normal(misses.shape) * [
+            innovations[index].noise for index in used
+        ]
+        if used and np.isfinite(misses).all():
+            offsets = self._offsets(states, self.estimate.mean) * ~self.is_calibration
+            gain = np.linalg.lstsq(misses.mean(axis=0) - misses, offsets, rcond=None)[0]
+            self.adopt(np.clip(states + misses @ gain, -MAX_VALUE, MAX_VALUE))
 
     def count_recovery(self) -> None:
         """The track was lost, which ranks with a reset."""
@@ -104,25 +199,49 @@ class Belief:
         self.estimate = replace(self.estimate, was_reset=True, log_evidence=-math.inf)
         self._snapshot = None
 
-    def draw_prior(self) -> NDArray[np.float64]:
+    def draw_prior(self) -> np.ndarray:
         return self.model.sample_prior(self.count.most, self.generator())
 
-    def draw_around(self, pose: Planar, covariance: NDArray[np.float64]) -> NDArray[np.float64]:
+    def draw_around(self, pose: Planar, covariance: np.ndarray) -> np.ndarray:
         """The prior, but for those of x, y and yaw of which the covariance (3, 3) says anything."""
         states, rng = self.draw_prior(), self.generator()
         poses = pose + rng.standard_normal((len(states), 3)) @ np.linalg.cholesky(covariance).T
         if covariance[2, 2] >= UNKNOWN_YAW_VARIANCE:
             poses[:, 2] = rng.uniform(-math.pi, math.pi, len(states))
-        for axis, name in enumerate(POSE_NAMES):
-            if name in self.model.names and (name == "yaw" or covariance[axis, axis] < NO_INFORMATION):
-                states[:, self.model.names.index(name)] = poses[:, axis]
+        self.put_poses(
+            states, poses, [axis for axis in range(3) if axis == 2 or covariance[axis, axis] < NO_INFORMATION]
+        )
         return states
 
-    def _adapt(self) -> None:
-        if (wanted := self.count.wanted(self.filter)) != self.filter.particles:
-            self.filter.resize(wanted)
+    def put_poses(self, states: np.ndarray, poses: np.ndarray, axes: Sequence[int] = range(3)) -> None:
+        for axis in axes:
+            if POSE_NAMES[axis] in self.model.names:
+                states[:, self.model.names.index(POSE_NAMES[axis])] = poses[:, axis]
 
-    def _take(self, estimate: Estimate) -> None:
+    def _regularise(self, earlier: np.ndarray) -> None:
+        """Unless the kernel would blur an open heading, or two modes."""
+        is_open = any(self.estimate.covariance[axis, axis] > _OPEN_ANGLE_VARIANCE for axis in self._angles)
+        if not is_open and self.has_one_mode:
+            self._regulariser().spread(self.estimate, earlier)
+
+    def _widen(self, factor: float, which: np.ndarray) -> None:
+        mean = self.estimate.mean
+        widened = mean + self._offsets(self._resampled(), mean) * np.where(which, factor, 1.0)
+        self.adopt(np.clip(widened, -MAX_VALUE, MAX_VALUE))
+
+    def _resampled(self) -> np.ndarray:
+        count, reached = self.filter.particles, np.cumsum(self.filter.weights)
+        targets = (np.arange(count) + 0.5) / count
+        return self.filter.states.take(reached[:-1].searchsorted(targets, side="right"), axis=0)
+
+    def _offsets(self, states: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        offsets = states - centre
+        for axis in self._angles:
+            offsets[..., axis] = wrap(offsets[..., axis])
+        return offsets
+
+    def _note(self, estimate: Estimate, left_out_fit: float = 0.0) -> None:
+        estimate.log_fit += left_out_fit
         estimate.log_evidence = self.estimate.log_evidence + estimate.log_fit
         self.estimate, self._snapshot = estimate, None
         # A model whose states grow without bound overflows in the end, and NaN must never be published.

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lookahead.estimator.declarations import ESTIMATOR
-from lookahead.estimator.model_settings import model_file
+from lookahead.estimator.setup.declarations import ESTIMATOR
+from lookahead.estimator.setup.user_code import code_file
 from lookahead.settings.files import read_values
 from lookahead.settings.schema import Schema, SettingError, Settings
 from lookahead.shipped import shipped
@@ -23,15 +23,21 @@ def find_config(name_or_file: str | Path) -> Path:
     return known[name]
 
 
-def read_config(path: str | Path, node: str = "estimator") -> dict[str, Any]:
-    """The values for one node, by dotted name."""
+def read_config(path: str | Path, node: str = "estimator", schema: Schema = ESTIMATOR) -> dict[str, Any]:
+    """The values for one node, by dotted name. A file that they name is found from the config's folder."""
     values = read_values(path, node)
-    # A file that a config names is found from the config, wherever the command runs.
-    for name in ("model", "beacons_file"):
-        value = values.get(name)
-        if isinstance(value, str) and value and (name != "model" or model_file(value)):
-            values[name] = str(Path(path).resolve().parent / Path(value).expanduser())
-    return values
+
+    def found(value: Any, opens: str) -> Any:
+        if isinstance(value, list):
+            return [found(item, opens) for item in value]
+        is_file = isinstance(value, str) and value and (opens == "file" or code_file(value))
+        return str(Path(path).resolve().parent / Path(value).expanduser()) if is_file else value
+
+    return values | {
+        each.name: found(values[each.name], each.opens)
+        for each in schema
+        if each.opens and each.name in values
+    }
 
 
 def load_settings(

@@ -1,66 +1,55 @@
 """The estimator that a live node and a replay share.
 
-    message -> adapter -> event -> tracker's check -> stamp guard -> timeline -> tracker -> filter
+    message -> event -> its part's check -> stamp guard -> timeline -> tracker -> filter
 
 Whatever fails on the way is dropped and counted. One thread at a time may use an estimator.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimator import adapters
 from lookahead.estimator.belief import Belief
-from lookahead.estimator.filter_table import build_filter
-from lookahead.estimator.general.tracker import ModelTracker
 from lookahead.estimator.health import Health, Status
-from lookahead.estimator.inputs import declared_inputs
-from lookahead.estimator.model_table import build_model
+from lookahead.estimator.inputs import check_frame, decode
+from lookahead.estimator.outcome import Outcome, Pose
 from lookahead.estimator.particle_count import ParticleCount
-from lookahead.estimator.robot.tracker import RobotTracker
-from lookahead.estimator.robot_settings import FARTHEST
+from lookahead.estimator.setup.filter_factory import build_filter
+from lookahead.estimator.setup.model_factory import build_parts, inputs_for
 from lookahead.estimator.stamps import StampGuard
-from lookahead.estimator.step import Pose, Step
 from lookahead.estimator.timeline import Timeline
-from lookahead.estimator.tracker import Entry, Tracker
+from lookahead.estimator.tracker import Tracker
 from lookahead.models.covariance import usable_covariance
-from lookahead.models.events import Control, Dropped, Event, Fix, Observation, Odometry, Range, checked
+from lookahead.models.events import FARTHEST, Dropped, Entry, Event, checked
+from lookahead.models.planar import planar_covariance, planar_pose
 from lookahead.settings.schema import SettingError, Settings
 
 MAX_STAMP = 1e12  # seconds: beyond this a stamp is in another unit, or garbage
 _POSE_INPUT = "initialpose"
 _LEAST_POSE_NOISE = 1e-6
-_USES = {
-    Odometry: ("odometry",),
-    Range: ("range",),
-    Fix: ("pose", "position"),
-    Observation: ("observation",),
-    Control: ("control",),
-}
 
 
 class Estimator:
     """`coprocessor` is that backend's client. `on_settled` gets each step once no rewind can change it."""
 
     def __init__(
-        self, settings: Settings, coprocessor: Any = None, on_settled: Callable[[Step], None] | None = None
+        self, settings: Settings, coprocessor: Any = None, on_settled: Callable[[Outcome], None] | None = None
     ) -> None:
-        self.model = build_model(settings)
+        parts = build_parts(settings)
+        self.model = parts.model
         self.names: tuple[str, ...] = tuple(self.model.names)
-        self.has_pose = "x" in self.names and "y" in self.names
-        self.latest: Step | None = None
+        self.latest: Outcome | None = None
         self._filter = build_filter(self.model, settings, coprocessor)
         self._method = max(
             map(self._filter.method, self.model.sensors), key=lambda method: method.backend or ""
         )
-        self._belief = Belief(self._filter, settings)
-        is_robot = settings["model"] == "beacons"
-        self._tracker: Tracker = (
-            RobotTracker(self._belief, settings) if is_robot else ModelTracker(self._belief)
-        )
+        self._belief = Belief(self._filter)
+        self.has_pose = self._belief.has_pose
+        self._tracker = Tracker(self._belief, parts)
         self._configure(self._fitting(settings))
         self._health = Health(self.inputs)
         self._timeline = Timeline(self._tracker, on_settled)
@@ -69,47 +58,62 @@ class Estimator:
         self._clock_lead = 0.0  # of the receiver's clock over the stamps
         self._start()
 
+    @property
+    def lost(self) -> bool:
+        return self._tracker.state.is_lost
+
+    @property
+    def why_no_transform(self) -> str:
+        if not (self.has_pose and self.settings["publish_tf"]) or "odometry" in (
+            each.use for each in self.inputs
+        ):
+            return ""
+        return "map -> odom needs a state with a yaw, and an input with `use: odometry`"
+
     def compile(self) -> None:
         """Compile now what the first measurement would have to wait for."""
-        self._filter.compile()
+        self._belief.compile()
 
-    def feed_message(self, topic: str, message: Any, received: float) -> list[Step]:
+    def feed_message(self, topic: str, message: Any, received: float) -> list[Outcome]:
         return [
             step for event in self.decode(topic, message, received) for step in self.feed(event, received)
         ]
 
     def decode(self, topic: str, message: Any, received: float) -> list[Event]:
         """An event for each input that is bound to the topic."""
-        events = []
+        events, started = [], perf_counter()
         for source in self._by_topic.get(topic, ()):
             try:
-                events.append(adapters.decode(source, message, received))
+                events.append(decode(source, message, received))
             except Dropped as dropped:
                 self._health.note_arrival(source.name, received)
                 self._health.note_drop(source.name, dropped)
+        self._timeline.unbilled += perf_counter() - started
         return events
 
-    def feed(self, event: Event, received: float | None = None) -> list[Step]:
+    def feed(self, event: Event, received: float | None = None) -> list[Outcome]:
         """The event's step, if it is a measurement, and anew those of the measurements that overtook it."""
-        source = self._by_event.get((type(event), event.input))
+        started, source = perf_counter(), self._by_name.get(event.input)
         if source is None:
-            self.drop(event.input or type(event).__name__.lower(), "no such input")
+            self.drop(event.input, "no such input")
             return []
         try:
             time = None if event.time is None else checked((event.time,), "the stamp", 1, MAX_STAMP)[0]
             self._health.note_arrival(source.name, (time or 0.0) if received is None else received)
             entry = self._tracker.check(event, source)
-        except (Dropped, TypeError, ValueError, OverflowError) as error:
+        except (Dropped, TypeError, ValueError, ArithmeticError, LookupError) as error:
             self._health.note_drop(source.name, _as_dropped(error))
             return []
-        steps = self._apply(self._guard.admit(entry, received, self._history / entry.unit))
+        steps = self._apply(self._guard.admit(entry, received, self._history / entry.unit), started)
         if received is not None and time is not None and self._guard.newest == entry.position:
             self._clock_lead = received - time
         return steps
 
     def prepare(self) -> None:
         """Do now, once the estimate is out, the copying that the next message would have to wait for."""
+        started = perf_counter()
         self._belief.snapshot()
+        self._timeline.unbilled += perf_counter() - started
 
     def drop(self, name: str, reason: str, count: int = 1) -> None:
         """Count messages of an input that were lost before they got here."""
@@ -117,15 +121,15 @@ class Estimator:
 
     def finish(self) -> None:
         """The log has ended: every step settles."""
-        self._apply(self._guard.finish())
+        self._apply(self._guard.finish(), perf_counter())
         self._timeline.settle_all()
 
     def set_pose_message(self, message: Any) -> str | None:
         """Go on from a PoseWithCovarianceStamped. Returns the reason if it is dropped."""
         try:
-            adapters.check_frame(message, self.settings["map_frame"].lstrip("/"), "map_frame")
-            pose, covariance = adapters.planar_pose(message.pose.pose), message.pose.covariance
-            return self.set_pose(pose, adapters.planar_covariance(covariance))
+            check_frame(message, self.settings["map_frame"].lstrip("/"), "map_frame")
+            pose, covariance = planar_pose(message.pose.pose), message.pose.covariance
+            return self.set_pose(pose, planar_covariance(covariance))
         except Dropped as dropped:
             self._health.note_drop(_POSE_INPUT, dropped)
             return str(dropped)
@@ -146,7 +150,7 @@ class Estimator:
         self._start()
 
     def relocalize(self) -> None:
-        """Forget the pose: search for a robot, or draw any other model from its prior."""
+        """Forget the pose: search for it, or draw a model that has none from its prior."""
         self._timeline.settle_all()
         self._tracker.relocalize()
 
@@ -170,7 +174,9 @@ class Estimator:
         summary = self.summary()
         if pose := self.pose(now):
             summary["position_std"] = float(np.sqrt(pose.covariance[0, 0] + pose.covariance[1, 1]))
-        overall = self._health.filter_status(now, self._tracker.doubt, summary)
+        if self.why_no_transform:
+            summary["no transform"] = self.why_no_transform
+        overall = self._health.filter_status(now, self._tracker.doubts, summary)
         return [overall, *self._health.input_statuses(now, self.inputs)]
 
     def summary(self) -> dict[str, Any]:
@@ -179,6 +185,8 @@ class Estimator:
             "steps": self._health.steps,
             **{name: count + self._earlier[name] for name, count in self._counts().items()},
             "outliers": self._health.outliers,
+            "distrusted": dict(self._health.distrusted),
+            "lost": self.lost,
             "dropped": self._health.dropped,
             "drops": self._health.drops,
             "used": self._health.used,
@@ -211,20 +219,13 @@ class Estimator:
 
     def _configure(self, settings: Settings) -> None:
         self.settings: Settings = settings
-        self.inputs = inputs = declared_inputs(settings)
-        self._belief.count = ParticleCount(settings, self.model)
+        self.inputs = inputs = inputs_for(settings, self.names)
         self._tracker.configure(settings, inputs)
         self._history = settings["history_length"]
         self._by_topic = {
             each.topic: [other for other in inputs if other.topic == each.topic] for each in inputs
         }
-        self._by_event = {
-            (kind, name): source
-            for source in reversed(inputs)
-            for kind, uses in _USES.items()
-            for name in (source.name, "")
-            if source.use in uses
-        }
+        self._by_name = {each.use: each for each in reversed(inputs)} | {each.name: each for each in inputs}
 
     def _start(self) -> None:
         self._timeline.clear()
@@ -243,20 +244,21 @@ class Estimator:
         self._timeline.settle_all()
         self._tracker.place((x, y, yaw), usable)
 
-    def _apply(self, entries: Iterable[Entry | None]) -> list[Step]:
-        steps: list[Step] = []
+    def _apply(self, entries: Iterable[Entry | None], started: float) -> list[Outcome]:
+        steps: list[Outcome] = []
         for entry in entries:
             if entry is None:
                 self._earlier["restarts"] += 1
                 self._start()
                 continue
             try:
-                new = self._timeline.insert(entry, self._history / entry.unit)
+                new = self._timeline.insert(entry, self._history / entry.unit, started)
             except Dropped as dropped:
                 self._health.note_drop(entry.input, dropped)
             else:
                 self._health.note_used(entry.input, new)
                 steps += new
+            started = perf_counter()
         if steps:
             self.latest = steps[-1]
         return steps

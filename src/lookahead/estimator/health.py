@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from lookahead.estimator.inputs import Input
-from lookahead.estimator.step import Step
+from lookahead.estimator.outcome import Outcome
 from lookahead.models.events import Dropped
+from lookahead.models.parts import Input
 
 OK, WARN, ERROR = 0, 1, 2
 
@@ -45,6 +45,7 @@ class Health:
         self._noticed: dict[tuple[str, str], tuple[int, float]] = {}
         self._ess = 1.0
         self.steps = self.outliers = self.dropped = 0
+        self.distrusted: Counter[str] = Counter()  # readings, by the name of their source
 
     @property
     def used(self) -> dict[str, int]:
@@ -57,12 +58,14 @@ class Health:
     def note_arrival(self, name: str, time: float) -> None:
         self._tallies[name].arrivals.append(time)
 
-    def note_used(self, name: str, steps: list[Step]) -> None:
+    def note_used(self, name: str, steps: list[Outcome]) -> None:
         self._tally(name).used += 1
         for step in steps:
             if not step.revised:
                 tally = self._tallies[step.input]
                 tally.outliers += step.outlier
+                for source in step.distrusted:
+                    self.distrusted[source] += 1
                 fit = tally.fit.get(step.source, 1.0)
                 tally.fit[step.source] = fit + (step.fits - fit) / _MEMORY
                 self._ess += (step.estimate.ess - self._ess) / _MEMORY
@@ -74,12 +77,10 @@ class Health:
         tally.details[dropped.reason] = str(dropped)
         self.dropped += count
 
-    def filter_status(self, now: float, doubt: str, summary: Mapping[str, Any]) -> Status:
-        faults = [
+    def filter_status(self, now: float, doubts: list[str], summary: Mapping[str, Any]) -> Status:
+        faults = doubts + [
             text for name, text in _FILTER_FAULTS.items() if self._is_news("", name, summary[name], now)
         ]
-        if doubt:
-            faults.insert(0, doubt)
         if self._ess < _POOR_ESS:
             faults.append(
                 "few particles carry the weight: use more, or check that the noise is not set too low"

@@ -3,9 +3,9 @@
 import json
 from collections.abc import Iterable
 
-from lookahead.estimator.declarations import GROUPS
-from lookahead.estimator.model_settings import MODEL_SETTINGS
-from lookahead.estimator.node_settings import OTHER_NODES
+from lookahead.estimator.setup.declarations import GROUPS
+from lookahead.estimator.setup.model_settings import MODEL_SETTINGS
+from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.settings.schema import Setting
 
 _INTRODUCTION = """\

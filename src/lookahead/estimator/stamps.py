@@ -9,8 +9,7 @@ from bisect import insort
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from lookahead.estimator.tracker import Entry
-from lookahead.models.events import Dropped
+from lookahead.models.events import Dropped, Entry
 
 _LEAST_BACK = 1.0  # seconds or steps. Less is a late message, however short the history
 _LEAST_AHEAD_SECONDS, _LEAST_AHEAD_STEPS = 0.05, 100

@@ -7,35 +7,36 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
-from lookahead.estimator.step import Step
-from lookahead.estimator.tracker import Entry, Tracker
-from lookahead.models.events import Dropped
+from lookahead.estimator.outcome import Outcome
+from lookahead.estimator.tracker import Tracker
+from lookahead.models.events import Dropped, Entry
 
 # Past either of these the oldest events settle early, and what is later than they are is dropped.
 MAX_HISTORY_EVENTS = 20_000
 MAX_HISTORY_BYTES = 256 << 20
-# More events than this with one stamp stay as they arrived: a stuck clock must not cost a rewind each time.
-_MOST_SORTED_TIES = 32
+# Past this many events with one stamp, motion no longer goes first: a stuck clock must not keep rewinding.
+_MOST_TIES = 32
 
 
 @dataclass(slots=True)
 class _Record:
     entry: Entry
     before: Any = None  # the tracker's state, and a snapshot of its belief
-    step: Step | None = None
+    step: Outcome | None = None
     size: int = 0
 
 
 class Timeline:
-    def __init__(self, tracker: Tracker, on_settled: Callable[[Step], None] | None) -> None:
+    def __init__(self, tracker: Tracker, on_settled: Callable[[Outcome], None] | None) -> None:
         self._tracker, self._on_settled = tracker, on_settled
         self._records: list[_Record] = []
         self._positions: list[float] = []
         self._settled_until = -math.inf
         self._bytes = 0
         self.rewinds = 0
+        self.unbilled = 0.0  # seconds of work that the next outcome will report
 
-    def insert(self, entry: Entry, history: float) -> list[Step]:
+    def insert(self, entry: Entry, history: float, started: float) -> list[Outcome]:
         """The entry's step, and those after it anew. `history` is in the units of the entry's position."""
         position, positions = entry.position, self._positions
         newest = positions[-1] if positions else self._settled_until
@@ -47,8 +48,11 @@ class Timeline:
             self._tracker.belief.restore(snapshot)
             self.rewinds += 1
         positions.insert(index, position)
-        self._records.insert(index, _Record(entry))
+        self._records.insert(index, new := _Record(entry))
         steps = [step for record in self._records[index:] if (step := self._apply(record))]
+        self.unbilled += perf_counter() - started
+        if new.step is not None:
+            new.step.seconds, self.unbilled = self.unbilled, 0.0
         self._settle(bisect_left(positions, positions[-1] - history))
         return steps
 
@@ -66,19 +70,20 @@ class Timeline:
             bisect_left(self._positions, entry.position),
             bisect_right(self._positions, entry.position),
         )
-        if end - first >= _MOST_SORTED_TIES:
+        if end - first >= _MOST_TIES:
             return end
         ties = [record.entry for record in self._records[first:end]]
         if entry.counted and entry in ties:
             raise Dropped("duplicate", f"step {entry.position:.0f} came twice")
-        return first + sum(other.order <= entry.order for other in ties)
+        # Readings with one stamp stay as they arrived: their order changes nothing but the random draws.
+        return first + sum(other.is_motion for other in ties) if entry.is_motion else end
 
-    def _apply(self, record: _Record) -> Step | None:
-        started = perf_counter()
+    def _apply(self, record: _Record) -> Outcome | None:
         record.before = self._tracker.state, self._tracker.belief.snapshot()
         step = self._tracker.apply(record.entry)
         if step is not None:
-            step.revised, step.seconds = record.step is not None, perf_counter() - started
+            if record.step is not None:
+                step.revised, step.seconds = True, record.step.seconds
             size = self._tracker.belief.bytes
             self._bytes += size - record.size
             record.step, record.size = step, size

@@ -1,56 +1,199 @@
-"""What the estimator asks of the two ways to drive a filter: `RobotTracker` and `ModelTracker`."""
+"""Drives any model, assembled from a motion and sensors: moves to each reading, judges it, and weighs it."""
 
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lookahead.estimator.belief import Belief
-from lookahead.estimator.inputs import Input
-from lookahead.estimator.step import Pose, Step
-from lookahead.models.events import Event
+from lookahead.estimator.forecast import Forecast
+from lookahead.estimator.outcome import Outcome, Pose
+from lookahead.estimator.setup.model_factory import Parts
+from lookahead.estimator.trust.policy import FITS, Source
+from lookahead.estimator.trust.recovery import PLACED, STARTED, UNPLACED, Recovery, Watch
+from lookahead.estimator.trust.search import Seen
+from lookahead.models.assembly import calibrations_of
+from lookahead.models.covariance import NO_INFORMATION
+from lookahead.models.events import Entry, Event
+from lookahead.models.parts import Input, Move, Reading
 from lookahead.models.planar import Planar
 from lookahead.settings.schema import Settings
 
-
-@dataclass(slots=True)
-class Entry:
-    """An event that has passed every check, in the form that its tracker applies."""
-
-    position: float  # its time, or its step if `counted`
-    input: str
-    order: tuple[Any, ...]  # among equal positions, so that the order of arrival changes nothing
-    content: Any
-    time: float | None = field(compare=False)
-    counted: bool = False
-    unit: float = 1.0  # the seconds in one unit of `position`
+MAX_MISSED_STEPS = 1000  # that are predicted one by one
 
 
-class Tracker(Protocol):
-    """`apply` changes only these two, so that restoring them and applying again repeats the result."""
+class _State(NamedTuple):
+    motion: Any
+    watch: Watch
+    parked: tuple[tuple[str, int], ...] = ()  # the readings of each input since the robot last moved
+    readings: int = 0
+    is_lost: bool = False
+    time: float = 0.0  # the stamp of the last reading, or the seconds of all counted steps
 
-    belief: Belief
-    state: Any  # immutable
 
-    @property
-    def doubt(self) -> str:
-        """Why the estimate is not to be trusted now, if it is not."""
+class Tracker:
+    """`apply` changes only `belief` and the immutable `state`, so restoring both rewinds it."""
+
+    def __init__(self, belief: Belief, parts: Parts) -> None:
+        self.belief, self._motion, self._sensors = belief, parts.motion, parts.sensors
+        self._forecast = Forecast(belief)
 
     def configure(self, settings: Settings, inputs: tuple[Input, ...]) -> None:
-        """Take the settings: at the start, and after a live change."""
+        """At the start, and after a live change."""
+        for part in (self._motion, *self._sensors):
+            part.configure(settings, inputs)
+        self.belief.configure(settings, calibrations_of(self._motion, self._sensors))
+        self._parts = {source.name: part for part in self._sensors for source in part.inputs}
+        self._recovery = Recovery(self.belief, self._motion, settings["recovery"])
+        self._still_measurements = settings["still_measurements"]
+
+    @property
+    def doubts(self) -> list[str]:
+        """Why the estimate is not to be trusted now, if it is not."""
+        watch, doubts = self.state.watch, [self._motion.complaint(self.state.motion)]
+        if watch.is_searching:
+            doubts.append(
+                "lost, and " * self.state.is_lost
+                + "searching for the robot: drive a little, or publish its pose"
+            )
+        elif self.state.is_lost:
+            doubts.append("lost: the measurements do not fit the estimate")
+        if names := [self.name_of(source) for source in watch.trust.disagreeing]:
+            doubts.append(f"distrusting {', '.join(sorted(names)[:10])}, whose readings do not fit")
+        return [doubt for doubt in doubts if doubt]
+
+    def name_of(self, source: Source) -> str:
+        """Such as `ranges/door`, `gps/x` or `observation/ranges/2`."""
+        name, own, index = source
+        columns = self._parts[name].columns
+        component = str(index) if not columns else columns[index] if len(columns) > 1 else ""
+        return "/".join(filter(None, (name, own if own != name else "", component)))
 
     def start(self) -> None:
-        """Forget everything, time included."""
+        """Forgets everything, time included."""
+        self.belief.restore(self.belief.first)
+        knows_start = self._motion.is_model
+        self.state = _State(
+            self._motion.start, Watch(STARTED if knows_start else UNPLACED), is_lost=not knows_start
+        )
 
-    def place(self, pose: Planar, covariance: NDArray[np.float64]) -> None: ...
+    def place(self, pose: Planar, covariance: np.ndarray) -> None:
+        if covariance.diagonal()[:2].max() >= NO_INFORMATION and not self._motion.is_model:
+            self.relocalize()
+        else:
+            self.belief.adopt(self.belief.draw_around(pose, covariance))
+            self._begin(PLACED)
 
-    def relocalize(self) -> None: ...
+    def relocalize(self) -> None:
+        self.belief.adopt(self.belief.draw_prior())
+        self._begin(UNPLACED if self.belief.has_pose else STARTED)
 
     def check(self, event: Event, source: Input) -> Entry:
         """Raises `Dropped` for an event that cannot be used."""
+        time: Any = event.time
+        if source.is_motion:
+            return Entry(float(time), source.name, self._motion.read(event, source), time, is_motion=True)
+        z, context, own, sensor = self._parts[source.name].read(event, source)
+        entry = Entry(
+            time, source.name, Reading(tuple(z), context, own or source.name, sensor or source.use), time
+        )
+        self._motion.schedule(event, entry, self.belief.filter.k)
+        return entry
 
-    def apply(self, entry: Entry) -> Step | None: ...
+    def apply(self, entry: Entry) -> Outcome | None:
+        state = self.state
+        if not entry.is_motion:
+            return self._measure(entry, entry.content)
+        motion, move = self._motion.hear(state.motion, entry)
+        watch = self._predict(state.watch, self.belief.completed(move), 1) if move else state.watch
+        self.state = _State(motion, watch, *state[2:])
+        return None
 
     def pose(self, now: float) -> Pose | None:
         """`now` is on the clock of the stamps."""
+        if self.state.watch.origin == UNPLACED:
+            return None
+        return self._forecast.pose(self._motion.outlook(self.state.motion, now))
+
+    def _begin(self, origin: str) -> None:
+        motion = self._motion.placed(self.state.motion)
+        self.state = _State(
+            motion, Watch(origin), (), self.state.readings, origin == UNPLACED, self.state.time
+        )
+
+    def _predict(self, watch: Watch, move: Move, count: int) -> Watch:
+        belief = self.belief
+        belief.skip_to(belief.filter.k + max(count - MAX_MISSED_STEPS, 0))
+        for _ in range(min(count, MAX_MISSED_STEPS)):
+            belief.predict(move)
+            watch = watch.moved(belief.filter.k, move._replace(steps=1))
+        return watch
+
+    def _measure(self, entry: Entry, reading: Reading) -> Outcome | None:
+        state, belief = self.state, self.belief
+        motion, move = self._motion.advance(state.motion, entry, belief.filter.k)
+        watch, move, readings = state.watch, belief.completed(move), state.readings + 1
+        time = state.time + move.steps * move.dt if entry.counted else entry.position
+        if move.steps > 1:  # steps were lost
+            watch, move = self._predict(watch, move, move.steps - 1), move._replace(steps=1)
+
+        innovations = belief.innovations(reading, move)
+        trust = watch.trust.heard(entry.input, reading.source, time, innovations)
+        left_out, distrusted, has_strayed = [False] * len(innovations), [], False
+        if trust.is_suspicious and watch.origin != UNPLACED:
+            has_strayed = trust.has_strayed(self._motion.gives_heading)
+            for index, innovation in enumerate(innovations):
+                source = entry.input, reading.source, index
+                if innovation and trust.leaves_out(source, innovation, has_strayed):
+                    left_out[index] = True
+                    distrusted += [self.name_of(source)] * (source in trust.disagreeing)
+        parked = dict(state.parked) if not move.steps and self._motion.is_parked(motion) else None
+        if parked is not None:
+            parked[entry.input] = parked.get(entry.input, 0) + 1
+        if watch.origin == UNPLACED:
+            belief.take(reading._replace(z=(None,) * len(left_out)), move, innovations, left_out, readings)
+        elif has_strayed:
+            belief.pull(reading, move, innovations, left_out)
+        elif parked and parked[entry.input] > self._still_measurements:
+            belief.nudge(
+                reading, move, innovations, left_out
+            )  # they repeat their errors, but it may be pushed
+        else:
+            belief.take(reading, move, innovations, left_out, readings)
+
+        judged = [each for each in innovations if each]
+        k = belief.filter.k
+        if not (trust.is_suspicious or watch.is_searching):
+            watch = Watch(watch.origin, trust, lost_until=watch.lost_until)
+        elif judged:
+            seen = Seen(
+                time,
+                entry.input,
+                self._parts[entry.input],
+                reading,
+                ((k, move),),
+                motion,
+                innovations,
+                belief.estimate.mode,
+            )
+            watch = self._recovery.observe(watch._replace(trust=trust), seen)
+        elif move.steps:
+            watch = watch.moved(k, move)
+        self.state = _State(
+            motion, watch, tuple(parked.items()) if parked else (), readings, watch.is_lost(time), time
+        )
+        if watch.origin == UNPLACED:
+            return None
+        is_placed = state.watch.origin != UNPLACED
+        return Outcome(
+            entry.time,
+            k if self._motion.is_model else readings,
+            belief.estimate,
+            entry.input,
+            reading.source,
+            observed=reading.z.count(None) < len(reading.z),
+            residual=tuple([each.residual if each and is_placed else np.nan for each in innovations]),
+            fits=not is_placed or all(abs(each.score) < FITS for each in judged),
+            outlier=any(left_out),
+            distrusted=distrusted,
+            lost=self.state.is_lost,
+        )

@@ -14,9 +14,9 @@ from scipy.special import stdtrit
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.config import overridden
-from lookahead.estimator.declarations import ESTIMATOR
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.model_table import model_file
+from lookahead.estimator.setup.declarations import ESTIMATOR
+from lookahead.estimator.setup.user_code import code_file
 from lookahead.evaluation.parallel import parallel_map
 from lookahead.evaluation.replay import Source, replay
 from lookahead.recordings.log import open_log
@@ -178,7 +178,7 @@ def _absolute(truth: str | None) -> str | None:
 def _modified(source: Source, settings: Settings) -> list[int]:
     """Part of each task, so that a resumed comparison never reuses runs of files that have changed."""
     files = sorted(source.path.iterdir()) if source.path.is_dir() else [source.path]
-    files += [
-        Path(name) for name in (source.truth, model_file(settings["model"]), settings["beacons_file"]) if name
-    ]
+    named = [source.truth, *map(code_file, (settings["model"], *settings["parts"]))]
+    named += [settings[each.name] for each in settings.schema if each.opens == "file"]
+    files += [Path(name) for name in named if name]
     return [file.stat().st_mtime_ns for file in files if file.is_file() and not file.name.startswith(".")]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from lookahead.estimator.step import Step
+from lookahead.estimator.outcome import Outcome
 from lookahead.evaluation.metrics import key_of
 from lookahead.evaluation.results_folder import ResultsFolder, SpreadsheetWriter
 
@@ -19,16 +19,16 @@ class EstimateFiles:
         self._trajectory = results.open(TRAJECTORY) if "x" in names and "y" in names else None
         self._timed: bool | None = None  # the first step shows
 
-    def add_step(self, step: Step, deviations: Sequence[float]) -> None:
+    def add_step(self, step: Outcome, deviations: Sequence[float]) -> None:
         if self._timed is None:
             self._write_header(timed=step.time is not None)
         estimate = step.estimate
         first, second = (step.time, [step.k]) if self._timed else (step.k, [])
         state = (*estimate.mean.tolist(), *deviations, *estimate.mode.tolist())
         health = float(estimate.ess), float(estimate.log_evidence), int(estimate.was_reset), int(step.outlier)
-        self._table.write([first, *state, *health, step.input, step.source, *second])
+        self._table.write([first, *state, *health, step.input, step.source, *second, int(step.lost)])
 
-    def add_instant(self, step: Step) -> None:
+    def add_instant(self, step: Outcome) -> None:
         if self._trajectory is not None:
             state = dict(zip(self._names, step.estimate.mean.tolist(), strict=True))
             half = state.get("yaw", 0.0) / 2
@@ -38,5 +38,5 @@ class EstimateFiles:
     def _write_header(self, timed: bool) -> None:
         self._timed = timed
         per_component = [f"{prefix}{name}" for prefix in ("", "std_", "mode_") for name in self._names]
-        rest = ("ess", "log_evidence", "was_reset", "outlier", "input", "source", *["k"] * timed)
+        rest = ("ess", "log_evidence", "was_reset", "outlier", "input", "source", *["k"] * timed, "lost")
         self._table.write(["time" if timed else "k", *per_component, *rest])

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimator.step import Step
+from lookahead.estimator.outcome import Outcome
 from lookahead.recordings.truth import Truth, difference
 
 _TIME_BINS_PER_E_FOLD = 50  # so a quantile of the step time is right to 1%
@@ -63,7 +63,7 @@ class Spread:
         }
 
 
-def key_of(step: Step) -> float:
+def key_of(step: Outcome) -> float:
     return step.k if step.time is None else step.time
 
 
@@ -79,7 +79,7 @@ class Score:
         self._distance = Spread()
         self._inside = 0
 
-    def add(self, step: Step, deviations: Sequence[float]) -> dict[str, float]:
+    def add(self, step: Outcome, deviations: Sequence[float]) -> dict[str, float]:
         """Returns the truth at this step."""
         true = self.truth.at(step.k if self.truth.by_step else key_of(step), self._angles)
         errors = {}
@@ -117,10 +117,10 @@ class Metrics:
         self.residuals: dict[tuple[str, str, int], Spread] = defaultdict(Spread)  # input, source, component
         self._drawn = [names.index(name) for name in (("x", "y") if self.planar else names[:1])]
         self._ess, self._fit = Spread(), Spread()
-        self._outliers = 0
+        self._outliers = self._lost = 0
         self._durations: Counter[int] = Counter()
 
-    def add_step(self, step: Step) -> None:
+    def add_step(self, step: Outcome) -> None:
         key, estimate = key_of(step), step.estimate
         self.timed = step.time is not None
         self._ess.add(estimate.ess)
@@ -129,6 +129,7 @@ class Metrics:
         self.seconds.add(key, step.seconds, salience=step.seconds)
         self._durations[round(math.log(max(step.seconds, 1e-9)) * _TIME_BINS_PER_E_FOLD)] += 1
         self._outliers += step.outlier
+        self._lost += step.lost
         if estimate.was_reset:
             self.resets.add(key, 0.0)
         if step.observed and math.isfinite(estimate.log_fit):
@@ -140,7 +141,7 @@ class Metrics:
                 spread.add(residual)
                 spread.series.add(key, residual)
 
-    def add_instant(self, step: Step, deviations: Sequence[float]) -> None:
+    def add_instant(self, step: Outcome, deviations: Sequence[float]) -> None:
         """`step` is the last with its stamp, and so the estimate for that instant."""
         true: Mapping[str, float] = self.score.add(step, deviations) if self.score else {}
         estimated = (step.estimate.mean.item(index) for index in self._drawn)
@@ -154,6 +155,7 @@ class Metrics:
         return {
             **(self.score.figures() if self.score else {"rmse": None, "scored": 0}),
             "outliers": self._outliers,
+            "lost_steps": self._lost,
             "mean_ess": self._ess.figures()["mean"] if self._ess.count else None,
             "mean_log_fit": self._fit.figures()["mean"] if self._fit.count else None,
             "step_seconds": {

@@ -13,7 +13,7 @@ import numpy as np
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.step import Step
+from lookahead.estimator.outcome import Outcome
 from lookahead.evaluation.estimate_files import ESTIMATES, TRAJECTORY, EstimateFiles
 from lookahead.evaluation.metrics import Metrics, Score, key_of
 from lookahead.evaluation.report.replay_report import replay_report
@@ -26,6 +26,7 @@ from lookahead.settings.schema import Settings
 REPORT = "report.html"
 RESULT_NAMES = (ESTIMATES, TRAJECTORY, REPORT, SUMMARY)
 NO_TRUTH = "none"
+_OFTEN = 0.01  # of the steps: a source that is distrusted in more is worth a warning
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,9 @@ class _Collector:
 
     def __init__(self, metrics: Metrics, files: EstimateFiles | None) -> None:
         self.metrics, self._files = metrics, files
-        self._last: tuple[Step, list[float]] | None = None
+        self._last: tuple[Outcome, list[float]] | None = None
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Outcome) -> None:
         if self._last and key_of(self._last[0]) != key_of(step):
             self.close_instant()
         deviations = np.sqrt(np.maximum(step.estimate.covariance.diagonal(), 0.0)).tolist()
@@ -125,6 +126,15 @@ def _doubts(summary: dict[str, Any]) -> list[str]:
         raise LookaheadError(
             f"{summary['input']} gave no usable measurement{''.join(f'; {d}' for d in doubts)}"
         )
+    if lost := summary["lost_steps"]:
+        ending = ", and still is at the end" if summary["lost"] else ""
+        doubts.append(
+            f"the track was lost in {lost} of {summary['steps']} steps{ending}: see the column `lost`"
+        )
+    often = {
+        name: count for name, count in summary["distrusted"].items() if count > _OFTEN * summary["steps"]
+    }
+    doubts += [f"{count} readings of {name} were distrusted" for name, count in sorted(often.items())]
     if restarts := summary["restarts"]:
         doubts.append(f"the log's clock went back, and the filter started again: {restarts} in all")
     if invalid := summary["invalid_particles"]:

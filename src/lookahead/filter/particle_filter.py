@@ -221,7 +221,11 @@ class ParticleFilter:
         return Estimate(self.k, values[0], values[2:], values[1], ess, evidence, was_reset, fit, invalid)
 
     def _wrapped(self, states: np.ndarray) -> np.ndarray:
-        return np.where(self._summary.is_angle > 0, wrap(states), states) if self.model.angles else states
+        for axis in np.flatnonzero(self._summary.is_angle):
+            if np.abs(states[:, axis]).max() > math.pi:
+                states = states.copy()
+                states[:, axis] = wrap(states[:, axis])
+        return states
 
     def _checked_count(self, count: Any) -> int:
         return whole_number("particles", count, 1, min(MAX_PARTICLES, MAX_CELLS // len(self.model.names)))

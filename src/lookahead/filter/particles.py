@@ -60,6 +60,9 @@ class Particles(Struct):
         self.weights[count:], self.log_weights[count:] = 0.0, -math.inf
         self.results[ESS] = 1.0
 
+    def shift(self, offset: np.ndarray) -> None:
+        self._blocks()[:] += offset[:, None]
+
     def save(self) -> "Saved":
         used = math.ceil(self.count / BLOCK) * BLOCK
         arrays = self._blocks(), self.weights[:used], self.log_weights[:used], self.results

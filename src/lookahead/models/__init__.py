@@ -1,1 +1,1 @@
-"""The models that we ship, one a module. Each is a function that returns a `Model`."""
+"""The models that we ship, each a function that returns a `Model`, and the parts of robots."""

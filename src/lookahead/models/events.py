@@ -1,74 +1,46 @@
-"""What an estimator is fed, as plain values. Times are seconds.
-
-`input` names one of the configured inputs. Left empty, it means the first that takes such events.
-"""
+"""What an estimator is fed, as plain values, and the checks that all parts share. Times are seconds."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-
-@dataclass(frozen=True, slots=True)
-class Odometry:
-    """The robot's pose by dead reckoning."""
-
-    time: float
-    x: float
-    y: float
-    yaw: float
-    input: str = ""
+FARTHEST = 1e9  # metres: beyond any planet, and small enough that sums of squares stay finite
+MAX_VALUE = 1e100  # in any other reading, context or control: its square is still finite
 
 
-@dataclass(frozen=True, slots=True)
-class Range:
-    """The distance to a beacon. A variance of 0 means unknown."""
+@dataclass(slots=True)
+class Event:
+    """One message or row. A value that is None is missing; if `values` is, the state only moves."""
 
-    time: float
-    beacon: str
-    range: float
-    variance: float = 0.0
-    input: str = ""
-
-
-@dataclass(frozen=True, slots=True)
-class Fix:
-    """(x, y) or (x, y, yaw) in the map, with a covariance of that size. None or zeros mean unknown."""
-
-    time: float
-    values: Sequence[float]
-    covariance: Any = None
-    input: str = ""
-
-
-@dataclass(frozen=True, slots=True)
-class Observation:
-    """A reading of any model's sensor; None if it is missing, and the state only moves.
-
-    `k` is the model's step, from 1, so that a lost one is noticed and predicted over. `dt` is that step's
-    length; without it, the time since the last step, or else 1.
-    """
-
-    values: Sequence[float] | None
-    time: float | None = None
-    k: int | None = None
-    sensor: str | None = None
+    time: float | None
+    values: Sequence[Any] | None
+    input: str = ""  # an input's name, or a use, which means the first input that has it
+    source: str = ""  # the beacon, or the sensor of a model that has several
     context: Sequence[float] = ()
+    covariance: Any = None
+    k: int | None = None  # the model's step, from 1, so that a lost one is noticed and predicted over
+    dt: float | None = None  # that step's length; without it the time since the last step, or else 1
     control: Sequence[float] | None = None
-    dt: float | None = None
-    input: str = ""
 
 
-@dataclass(frozen=True, slots=True)
-class Control:
-    """The control of any model's motion, from this time until the next."""
+@dataclass(slots=True)
+class Entry:
+    """An event that has passed every check, with its place in time."""
 
-    time: float
-    values: Sequence[float]
-    input: str = ""
+    position: float  # its time, or its step if `counted`
+    input: str
+    content: Any  # a Reading, or the values of a motion's input
+    time: float | None = field(compare=False)
+    is_motion: bool = False
+    counted: bool = False
+    dt: float = 0.0  # 0 if the event does not tell
+    control: tuple[float, ...] = ()
 
-
-Event = Odometry | Range | Fix | Observation | Control
+    @property
+    def unit(self) -> float:
+        """The seconds in one unit of `position`."""
+        return (self.dt or 1.0) if self.counted else 1.0
 
 
 class Dropped(Exception):
@@ -80,12 +52,12 @@ class Dropped(Exception):
         self.detail = detail
 
 
-def checked(values: Sequence[float], what: str, size: int, largest: float) -> tuple[float, ...]:
-    """The values as floats. Raises `Dropped` unless there are `size` of them, none beyond `largest`."""
+def checked(values: Any, what: str, size: int, largest: float = MAX_VALUE, gaps: bool = False) -> Any:
+    """A tuple of `size` floats, none beyond `largest`, or `Dropped`. With `gaps`, None stays None."""
     if len(values) != size:
         raise Dropped("wrong length", f"{what} has {len(values)} values, not {size}")
-    numbers = tuple(map(float, values))
+    numbers = tuple([None if gaps and value is None else float(value) for value in values])
     for number in numbers:
-        if not abs(number) <= largest:
+        if number is not None and not abs(number) <= largest:
             raise Dropped("too large" if math.isfinite(number) else "not finite", f"{what} holds {number:g}")
     return numbers

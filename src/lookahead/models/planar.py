@@ -1,18 +1,17 @@
-"""Poses in the plane, as (x, y, yaw)."""
+"""Poses in the plane, as (x, y, yaw), and in messages."""
 
 import math
 from typing import Any
 
+from lookahead.angles import wrap
+from lookahead.models.events import Dropped
+
 Planar = tuple[float, float, float]
 
+POSE_NAMES = ("x", "y", "yaw")
 ORIGIN: Planar = (0.0, 0.0, 0.0)
 PLANAR_AXES = (0, 1, 5)  # where x, y and yaw lie in a 6 x 6 covariance (REP 103)
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # that of a heading which could be any
-
-
-def wrap(angle: float) -> float:
-    """The same direction in [-pi, pi]."""
-    return math.remainder(angle, math.tau)
 
 
 def heading(yaw: float) -> float:
@@ -43,3 +42,22 @@ def yaw_of(quaternion: Any) -> float:
     if not 1e-12 < x * x + y * y + z * z + w * w < math.inf:
         return math.nan
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def planar_pose(pose: Any) -> Planar:
+    yaw = yaw_of(pose.orientation)
+    if math.isnan(yaw):
+        raise Dropped("invalid quaternion", "it is zero or not finite")
+    return pose.position.x, pose.position.y, yaw
+
+
+def planar_covariance(entries: Any, size: int = 3) -> list[list[float]]:
+    if len(entries) != 36:
+        raise Dropped("wrong length", f"a covariance has 36 entries, not {len(entries)}")
+    return [[entries[6 * row + column] for column in PLANAR_AXES[:size]] for row in PLANAR_AXES[:size]]
+
+
+def set_pose(pose: Any, x: float, y: float, yaw: float = 0.0) -> None:
+    half = yaw / 2 if math.isfinite(yaw) else math.nan
+    pose.position.x, pose.position.y = float(x), float(y)
+    pose.orientation.z, pose.orientation.w = math.sin(half), math.cos(half)

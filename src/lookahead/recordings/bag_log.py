@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.inputs import Input
 from lookahead.models.events import Event
+from lookahead.models.parts import Input
 from lookahead.recordings.bag_truth import read_truth_topic
 from lookahead.recordings.bags.bag import Bag
 from lookahead.recordings.bags.definitions import full_type_name
@@ -95,9 +95,10 @@ class BagLog:
             and full_type_name(channel.type) == _POSE_TYPE
         }
         records = self._counted(self._inputs.keys() | (poses if estimator.has_pose else set()))
+        motions = {source.name for source in estimator.inputs if source.is_motion}
         while True:
             stopped_at: list[Record] = []
-            yield from in_stamp_order(self._decoded(records, estimator, stopped_at))
+            yield from in_stamp_order(self._decoded(records, estimator, stopped_at), motions)
             if not stopped_at:
                 return
             if (message := self._bag.decode(stopped_at[0])) is None:

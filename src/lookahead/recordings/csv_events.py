@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lookahead.estimator.inputs import Input
 from lookahead.model import Model
-from lookahead.models.events import Control, Event, Fix, Observation, Odometry, Range
+from lookahead.models.events import Event
+from lookahead.models.parts import Input
 from lookahead.tables.table import Table, column_name, read_table
 
 _FIRST_COMPONENT = ("", "0", "1", "_0", "_1")
@@ -27,7 +27,7 @@ class Rows(NamedTuple):
 
 
 def read_rows(path: Path, source: Input, model: Model) -> Rows:
-    return _READERS[source.use](path, source, model)
+    return _READERS.get(source.use, _of_part)(path, source, model)
 
 
 def observation_table(path: Path, model: Model) -> Table:
@@ -35,49 +35,47 @@ def observation_table(path: Path, model: Model) -> Table:
     return read_table(path, [{prefix + ending for prefix in prefixes for ending in _FIRST_COMPONENT}])
 
 
-def _odometry(path: Path, source: Input, model: Model) -> Rows:
-    table = read_table(path, ("time", "x", "y", "yaw"))
-    times, poses = table.times("time"), _matrix(table, ["x", "y", "yaw"])
-
-    def events(row: int) -> list[Event]:
-        x, y, yaw = poses[row].tolist()
-        return [Odometry(times.item(row), x, y, yaw, source.name)]
-
-    return Rows(times, events)
-
-
-def _ranges(path: Path, source: Input, model: Model) -> Rows:
-    table = read_table(path, ("time", "beacon", "range"))
-    times, beacons, missing = table.times("time"), table.texts("beacon"), table.missing("range")
-    values = np.column_stack([table.numbers("range"), np.zeros(len(table))])
-    if "variance" in table:
-        values[:, 1] = np.where(table.missing("variance"), 0.0, table.numbers("variance"))
+def _of_part(path: Path, source: Input, model: Model) -> Rows:
+    """The columns that the input's part names."""
+    part = source.part
+    table = read_table(path, ("time", *filter(None, [part.label]), *part.columns))
+    times, values, missing = table.times("time"), _matrix(table, part.columns), _missing(table, part.columns)
+    labels = table.texts(part.label) if part.label else [""] * len(table)
+    context = np.zeros((len(table), len(part.context_columns)))
+    for column, (name, default) in zip(context.T, part.context_columns.items(), strict=True):
+        if default is None or name in table:
+            column[:] = table.numbers(name)
+        if default is not None:
+            column[table.missing(name) if name in table else ...] = default
     if source.type == "sensor_msgs/msg/Range":
         # That message holds float32. Rounding alike makes this replay equal a live run on the same rows.
         with np.errstate(over="ignore"):
-            values = values.astype(np.float32).astype(float)
+            values, context = (each.astype(np.float32).astype(float) for each in (values, context))
+    has_gap: Any = (missing.any(axis=1) & (not source.is_motion)).tolist()
 
     def events(row: int) -> list[Event]:
-        distance, variance = values[row].tolist()
-        return [] if missing[row] else [Range(times.item(row), beacons[row], distance, variance, source.name)]
+        cells = _present(values[row], missing[row]) if has_gap[row] else values[row].tolist()
+        return (
+            [Event(times.item(row), cells, source.name, labels[row], context[row].tolist())] if cells else []
+        )
 
-    return Rows(times, events)
+    # By source within a stamp, so that the order of the file's rows changes nothing.
+    order = np.argsort(labels, kind="stable")
+    return Rows(times[order], lambda row: events(order.item(row)))
 
 
-def _fixes(path: Path, source: Input, model: Model) -> Rows:
-    columns = ["x", "y", "yaw"] if source.use == "pose" else ["x", "y"]
-    table = read_table(path, ("time", *columns))
-    times, values, missing = table.times("time"), _matrix(table, columns), _missing(table, columns)
-    return Rows(
-        times,
-        lambda row: [] if missing[row] else [Fix(times.item(row), values[row].tolist(), input=source.name)],
-    )
+def _present(values: NDArray[np.float64], missing: NDArray[np.bool_]) -> list[float | None]:
+    """With None for each blank cell, or empty if all are."""
+    cells = [
+        None if is_blank else value for value, is_blank in zip(values.tolist(), missing.tolist(), strict=True)
+    ]
+    return cells if cells.count(None) < len(cells) else []
 
 
 def _controls(path: Path, source: Input, model: Model) -> Rows:
     table = read_table(path, ("time",))
     times, values = table.times("time"), _matrix(table, _required(table, ["control"], model.motion.controls))
-    return Rows(times, lambda row: [Control(times.item(row), values[row].tolist(), source.name)])
+    return Rows(times, lambda row: [Event(times.item(row), values[row].tolist(), source.name)])
 
 
 def _observations(path: Path, source: Input, model: Model) -> Rows:
@@ -91,17 +89,17 @@ def _observations(path: Path, source: Input, model: Model) -> Rows:
     intervals = table.numbers("dt") if "dt" in table else np.full(len(table), math.nan)
 
     def events(row: int) -> list[Event]:
-        present = [
-            (sensor, values[row].tolist(), context[row].tolist())
+        present: list[Any] = [
+            (sensor, cells, context[row].tolist())
             for sensor, values, context, missing in readings
-            if not missing[row]
+            if (cells := _present(values[row], missing[row]))
         ]
         return [
-            Observation(
-                values,
+            Event(
+                values=values,
                 time=None if times is None else times.item(row),
                 k=None if steps is None else int(steps[row]),
-                sensor=sensor,
+                source=sensor,
                 context=context,
                 control=controls[row].tolist() if control else None,
                 dt=None if math.isnan(intervals[row]) else intervals.item(row),
@@ -113,21 +111,14 @@ def _observations(path: Path, source: Input, model: Model) -> Rows:
     return Rows(table.times("time") if steps is None else steps, events)
 
 
-# By the `use` of an input.
-_READERS = {
-    "odometry": _odometry,
-    "range": _ranges,
-    "pose": _fixes,
-    "position": _fixes,
-    "control": _controls,
-    "observation": _observations,
-}
+# A whole model's columns depend on the model.
+_READERS = {"control": _controls, "observation": _observations}
 
 
 def _readings(
     table: Table, model: Model
 ) -> Iterator[tuple[str, NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]]:
-    """For each sensor that has columns: its name, values, context, and the rows that lack a value."""
+    """For each sensor that has columns: its name, values, context, and the blank cells."""
     for sensor, declared in model.sensors.items():
         prefixes = _prefixes(model, sensor)
         if any(prefix + ending in table for prefix in prefixes for ending in _FIRST_COMPONENT):
@@ -173,9 +164,9 @@ def _steps(table: Table) -> NDArray[np.float64]:
     return steps
 
 
-def _matrix(table: Table, columns: list[str]) -> NDArray[np.float64]:
+def _matrix(table: Table, columns: Sequence[str]) -> NDArray[np.float64]:
     return np.array([table.numbers(column) for column in columns]).T.reshape(len(table), len(columns))
 
 
-def _missing(table: Table, columns: list[str]) -> NDArray[np.bool_]:
-    return np.sum([table.missing(column) for column in columns], axis=0) > 0
+def _missing(table: Table, columns: Sequence[str]) -> NDArray[np.bool_]:
+    return np.column_stack([table.missing(column) for column in columns])

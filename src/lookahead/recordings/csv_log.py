@@ -11,17 +11,16 @@ from numpy.typing import NDArray
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.inputs import Input
+from lookahead.estimator.inputs import declared_inputs
 from lookahead.model import Model
 from lookahead.models.events import Event
+from lookahead.models.parts import Input
 from lookahead.recordings.csv_events import Rows, observation_table, read_rows
 from lookahead.recordings.ordering import WINDOW_SECONDS
 from lookahead.recordings.truth import Truth, read_truth, truth_columns, truth_in_table
 from lookahead.settings.schema import Settings
 from lookahead.tables.table import read_beacons
 from lookahead.text import is_unicode
-
-_MOTION = ("odometry", "control")
 
 
 def open_csv(path: Path) -> CsvLog:
@@ -52,14 +51,13 @@ class CsvLog(ABC):
 
         `drop(input, reason)` is told of each row that cannot be put in order.
         """
-        files = sorted(
-            self._files(inputs, allow_missing).items(), key=lambda file: file[0].use not in _MOTION
-        )
+        inputs = [source for source in inputs if not source.is_implied]
+        files = sorted(self._files(inputs, allow_missing).items(), key=lambda file: not file[0].is_motion)
         observations = [(path, model) for source, path in files if source.use == "observation"]
         self._observations = next(iter(observations), None)
         tables = [read_rows(path, source, model) for source, path in files]
         for source, path in files:
-            if source.use == "range" and not is_unicode(path):
+            if source.part.label and not is_unicode(path):
                 self.warn(f"{path.name} is read as Windows-1252: if names look wrong, save it as UTF-8")
         if not any(len(rows.keys) for rows in tables):
             raise LookaheadError(f"{self.path} has no rows to replay")
@@ -115,16 +113,15 @@ class _CsvFolder(CsvLog):
         )
 
     def complete(self, settings: Settings) -> Settings:
-        path = self._find("beacons")
-        if path is None or settings["model"] != "beacons":
-            return settings
-        beacons = read_beacons(path)
-        configured = {name: list(position) for name, position in settings.group("beacons").items()}
-        if (configured and configured != beacons) or settings["beacons_file"]:
-            self.warn(f"the settings' beacons are replaced by those in {path.name}")
-        kept = {name: value for name, value in settings.items() if not name.startswith("beacons.")}
-        placed = {f"beacons.{name}": position for name, position in beacons.items()}
-        return settings.schema.resolve({**kept, "beacons_file": "", **placed})
+        for places in {source.part.places for source in declared_inputs(settings)} - {""}:
+            if path := self._find(places):
+                listed = read_beacons(path)
+                configured = {name: list(position) for name, position in settings.group(places).items()}
+                if (configured and configured != listed) or settings[f"{places}_file"]:
+                    self.warn(f"the settings' {places} are replaced by those in {path.name}")
+                kept = {name: value for name, value in settings.items() if not name.startswith(f"{places}.")}
+                settings = settings.schema.resolve({**kept, f"{places}_file": "", places: listed})
+        return settings
 
     def truth(self, names: Sequence[str], topic: str | None = None) -> Truth | None:
         path = self._find("truth") if topic is None else None

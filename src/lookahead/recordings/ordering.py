@@ -9,10 +9,10 @@ from __future__ import annotations
 import heapq
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import count, islice
 
-from lookahead.models.events import Control, Event, Odometry
+from lookahead.models.events import Event
 
 WINDOW_SECONDS = 30.0
 MAX_WAITING = 20_000
@@ -21,7 +21,7 @@ _WITNESSES = 5  # later events of the same input, which tell one odd stamp from 
 _SEARCH = 1000  # how far ahead they are looked for
 
 
-def in_stamp_order(events: Iterable[Event]) -> Iterator[Event]:
+def in_stamp_order(events: Iterable[Event], motions: Collection[str] = ()) -> Iterator[Event]:
     """Sorts what arrived up to WINDOW_SECONDS late. Events that are counted, not timed, keep their place."""
     source = _Preview(events)
     waiting: list[tuple[float, bool, int, Event]] = []
@@ -44,7 +44,7 @@ def in_stamp_order(events: Iterable[Event]) -> Iterator[Event]:
         else:
             newest[event.input] = max(stamp, newest.get(event.input, stamp))
         # Among equal stamps, motion goes before the measurements that depend on it.
-        heapq.heappush(waiting, (stamp, not isinstance(event, Odometry | Control), arrival, event))
+        heapq.heappush(waiting, (stamp, event.input not in motions, arrival, event))
         while waiting[0][0] < stamp - WINDOW_SECONDS or len(waiting) > MAX_WAITING:
             yield heapq.heappop(waiting)[-1]
 
@@ -65,7 +65,7 @@ class _Preview:
 
 
 def _stamp(event: Event | None) -> float | None:
-    if event is None or event.time is None or getattr(event, "k", None) is not None:
+    if event is None or event.time is None or event.k is not None:
         return None
     return event.time if math.isfinite(event.time) else None
 

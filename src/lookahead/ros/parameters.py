@@ -15,8 +15,8 @@ from lookahead.settings.schema import Schema, Setting, Settings
 NODE_OPTIONS = {"allow_undeclared_parameters": True, "automatically_declare_parameters_from_overrides": True}
 _CONFIG = "A shipped config's name or a YAML file. Other parameters override it."
 _RCLPY_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
-# These import code or open files, so nobody on the network may choose them.
-_READ_ONLY = ("model", "model_arguments.*", "beacons_file", "inputs.*.type")
+# Like the settings that open something, these reach code, so nobody on the network may choose them.
+_READ_ONLY = ("model_arguments.*", "inputs.*.type")
 
 
 def declare_settings(
@@ -36,8 +36,8 @@ def declare_settings(
     node.declare_parameter("config", config, descriptor, ignore_override=True)
     for name, value in settings.items():
         if _is_ours(name):
-            setting = schema.find(name)
-            descriptor = _describe(setting, read_only=change is None or setting.name in _READ_ONLY)
+            setting = settings.schema.find(name)
+            descriptor = _describe(setting, read_only=change is None or _is_fixed(setting))
             node.declare_parameter(name, _as_parameter(value), descriptor, ignore_override=True)
     if settings.get("use_sim_time"):
         node.set_parameters([Parameter("use_sim_time", value=True)])
@@ -46,7 +46,7 @@ def declare_settings(
         changes = {p.name: p.value for p in parameters if _is_ours(p.name)}
         try:
             for name in changes:
-                if schema.find(name).name in _READ_ONLY or change is None:
+                if _is_fixed(settings.schema.find(name)) or change is None:
                     raise LookaheadError(f"{name} is read-only: set it when starting the node")
             if changes and change is not None:
                 change(changes)
@@ -56,6 +56,10 @@ def declare_settings(
 
     node.add_on_set_parameters_callback(on_set)
     return settings
+
+
+def _is_fixed(setting: Setting) -> bool:
+    return bool(setting.opens) or setting.name in _READ_ONLY
 
 
 def _is_ours(name: str) -> bool:

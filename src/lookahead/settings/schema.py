@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,6 +25,7 @@ class Setting:
 
     `kind` is bool, int, float, str, floats, strs or any, and by default that of `default`. Lists are held as
     tuples. An empty list or string means "not set". A `live` setting may change while the estimator runs.
+    One that `opens` a "file" or "code" is found from its config's folder, and is never set over the network.
     """
 
     name: str
@@ -36,6 +37,8 @@ class Setting:
     live: bool = False
     kind: str = ""
     lengths: tuple[int, ...] = ()
+    opens: str = ""
+    brings: Callable[[Any], Iterable["Setting"]] | None = None  # further settings, which its value declares
 
     def __post_init__(self) -> None:
         if not self.kind:
@@ -213,13 +216,19 @@ class Settings(Mapping[str, Any]):
         return {name[len(start) :]: value for name, value in self._values.items() if name.startswith(start)}
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
-        values = dict(self._values)
-        for name, value in flatten(changes).items():
+        values, changes, schema = dict(self._values), flatten(changes), self.schema
+        for setting in self.schema:
+            if setting.brings and setting.name in changes:
+                schema = Schema(*schema, *setting.brings(setting.convert(changes[setting.name])))
+                values |= {
+                    each.name: values.get(each.name, each.default) for each in schema if not each.is_pattern
+                }
+        for name, value in changes.items():
             # A heading whose lines are all commented out.
-            if value is None and any(setting.name.startswith(name + ".") for setting in self.schema):
+            if value is None and any(setting.name.startswith(name + ".") for setting in schema):
                 continue
-            values[name] = self.schema.find(name).convert(value, name)
-        return Settings(self.schema, values)
+            values[name] = schema.find(name).convert(value, name)
+        return Settings(schema, values)
 
     def check_live(self, changes: Mapping[str, Any]) -> "Settings":
         """Like `updated`, but refuses to change what is fixed once the estimator runs."""

@@ -15,7 +15,7 @@ from rclpy.task import Future as RosFuture
 
 from lookahead.backends.device import Device, UxProgram, device_joules, device_seconds
 from lookahead.errors import LookaheadError
-from lookahead.estimator.node_settings import OTHER_NODES
+from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.ros.coprocessor.batch_limits import MAX_BATCH_NUMBERS, MAX_BATCH_SECONDS
 from lookahead.ros.coprocessor.program_message import from_message
 from lookahead.ros.messages import OK, STEADY, diagnostics, doubles

@@ -7,7 +7,7 @@ from typing import Any
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.inputs import Input
+from lookahead.models.parts import Input
 from lookahead.ros.estimator.filter_thread import Source
 from lookahead.ros.estimator.input_subscription import InputSubscription, message_class
 from lookahead.ros.estimator.observation_client import ObservationClient
@@ -80,7 +80,7 @@ class Feeds:
     def _feed_or_shed(self, topic: str, message: Any, arrived: float) -> None:
         # Odometry and controls cost little, and every later measurement depends on them.
         if time.time() - arrived > self._estimator.settings["max_delay"] and not any(
-            bound.use in ("odometry", "control") for bound in self._topics[topic]
+            bound.is_motion for bound in self._topics[topic]
         ):
             self._lose(topic, "overloaded", 1)
         else:

@@ -129,6 +129,7 @@ class LiveEstimator:
             patience = self._settings["coprocessor.startup_timeout"]
             if not self._feeds.listening and self._coprocessor.worth_waiting_for(self._activated, patience):
                 return []
+        self._outputs.publish_lost()
         return self._feeds.maintain()
 
     def _publish_steps(self, steps: list[Any], arrived: float) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
-from lookahead.estimator.declarations import ESTIMATOR
+from lookahead.estimator.setup.declarations import ESTIMATOR
 from lookahead.ros.estimator.live import LiveEstimator, describe
 from lookahead.ros.messages import ERROR, OK, STEADY, WARN, diagnostics
 from lookahead.ros.parameters import NODE_OPTIONS, declare_settings

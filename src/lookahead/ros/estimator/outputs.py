@@ -5,8 +5,9 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Header
+from std_msgs.msg import Bool, Header
 
 from lookahead.estimator.estimator import Estimator
 from lookahead.ros.messages import KEPT, doubles, now, particle_cloud, quaternion, set_stamp, stamp
@@ -27,6 +28,8 @@ class Outputs:
 
         self._estimates = publisher(Estimate, "estimate", KEPT)
         self._cloud = publisher(PointCloud2, "particle_cloud", 2)
+        self._lost = publisher(Bool, "lost", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+        self._was_lost: bool | None = None
         if estimator.has_pose:
             self._odometry = publisher(Odometry, "odometry/filtered", 10)
             self._pose = publisher(PoseWithCovarianceStamped, "pose/filtered", 10)
@@ -41,6 +44,8 @@ class Outputs:
         self._place = PoseWithCovarianceStamped(header=self._motion.header, pose=self._motion.pose)
         self._last_pose_time: float | None = None
         self._warned = False
+        if estimator.why_no_transform:
+            node.get_logger().warning(f"no transform: {estimator.why_no_transform}")
 
     def destroy(self) -> None:
         for publisher in self._publishers:
@@ -60,8 +65,15 @@ class Outputs:
             message.was_reset, message.revised = bool(estimate.was_reset), step.revised
             message.latency = max(time.time() - arrived, 0.0)
             self._estimates.publish(message)
+        self.publish_lost()
+
+    def publish_lost(self) -> None:
+        if self._estimator.lost != self._was_lost:
+            self._was_lost = self._estimator.lost
+            self._lost.publish(Bool(data=self._was_lost))
 
     def publish_state(self) -> None:
+        self.publish_lost()
         self._publish_pose()
         self._publish_particles()
 

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from lookahead.errors import LookaheadError
-from lookahead.estimator.inputs import Input, declared_inputs
-from lookahead.estimator.model_table import build_model
+from lookahead.estimator.inputs import declared_inputs
+from lookahead.estimator.setup.model_factory import build_parts
 from lookahead.models.events import Event
+from lookahead.models.parts import Input, Part
 from lookahead.recordings.bags.definitions import message_class
 from lookahead.recordings.csv_log import CsvLog
-from lookahead.ros.messages import doubles, quaternion, stamp
+from lookahead.ros.messages import stamp
 from lookahead.ros.playback.play import Cue, Playlist
 from lookahead.settings.schema import Settings
 
 
 def csv_playlist(log: CsvLog, settings: Settings, only: Sequence[str] = ()) -> Playlist:
     """The inputs that have a file, or `only` those on these topics. The truth is not published."""
-    inputs = {source.name: source for source in declared_inputs(settings)}
+    inputs = {source.name: source for source in declared_inputs(settings) if not source.is_implied}
     known = {source.topic.strip("/") for source in inputs.values()}
     if unknown := [topic for topic in only if topic.strip("/") not in known]:
         raise LookaheadError(f"no input has the topic {unknown[0]}; theirs are {', '.join(sorted(known))}")
@@ -29,9 +30,11 @@ def csv_playlist(log: CsvLog, settings: Settings, only: Sequence[str] = ()) -> P
         if source.fields or source.beacon or source.stamp:
             raise LookaheadError(
                 f"inputs.{source.name} reads its message by field paths, so a CSV row cannot fill it: "
-                f"give it one of the types {', '.join(_FILLERS)}"
+                f"give it one of the types {', '.join(source.part.types) or 'that a part decodes'}"
             )
-    model = build_model(settings)
+        if source.part.encode.__func__ is Part.encode.__func__:  # type: ignore[attr-defined]
+            raise LookaheadError(f"the part of inputs.{source.name} has no `encode` to fill a message")
+    model = build_parts(settings).model
 
     def leave_out(name: str, reason: str) -> None:
         log.warn(f"rows of {name} are left out: {reason}")
@@ -41,7 +44,8 @@ def csv_playlist(log: CsvLog, settings: Settings, only: Sequence[str] = ()) -> P
             source, due = inputs[event.input], _due(event)
             if not 0 <= due < 2**31:
                 leave_out(source.name, "no ROS stamp can hold the time")
-            elif getattr(event, "values", ()) is not None:
+            elif event.values is not None:
+                event.values = [math.nan if value is None else value for value in event.values]
                 yield Cue(round(due * 1e9), source.topic, _message(source, event, settings))
 
     def read() -> Iterator[Cue]:
@@ -62,44 +66,5 @@ def _message(source: Input, event: Event, settings: Settings) -> Any:
     message.header.frame_id = "" if source.frame == "any" else source.frame
     if hasattr(message, "child_frame_id"):
         message.child_frame_id = settings["base_link_frame"]
-    _FILLERS[source.type](message, event)
+    source.part.encode(message, event)
     return message
-
-
-def _fill_pose(message: Any, event: Any) -> None:
-    x, y, *yaw = getattr(event, "values", None) or (event.x, event.y, event.yaw)
-    pose = getattr(message.pose, "pose", message.pose)
-    pose.position.x, pose.position.y = x, y
-    if yaw:
-        pose.orientation = quaternion(yaw[0] if math.isfinite(yaw[0]) else math.nan)
-
-
-def _fill_point(message: Any, event: Any) -> None:
-    message.point.x, message.point.y = event.values
-
-
-def _fill_range(message: Any, event: Any) -> None:
-    message.header.frame_id, message.range, message.max_range = event.beacon, event.range, math.inf
-    if hasattr(message, "variance"):  # since ROS 2 Iron
-        message.variance = event.variance
-
-
-def _fill_beacon_range(message: Any, event: Any) -> None:
-    message.beacon, message.range, message.variance = event.beacon, event.range, event.variance
-
-
-def _fill_observation(message: Any, event: Any) -> None:
-    message.k, message.dt, message.sensor = event.k or 0, event.dt or 0.0, event.sensor
-    message.values, message.context = doubles(event.values), doubles(event.context)
-    message.control = doubles(event.control or ())
-
-
-_FILLERS: dict[str, Callable[[Any, Any], None]] = {
-    "nav_msgs/msg/Odometry": _fill_pose,
-    "geometry_msgs/msg/PoseWithCovarianceStamped": _fill_pose,
-    "geometry_msgs/msg/PoseStamped": _fill_pose,
-    "geometry_msgs/msg/PointStamped": _fill_point,
-    "sensor_msgs/msg/Range": _fill_range,
-    "lookahead_pf/msg/BeaconRange": _fill_beacon_range,
-    "lookahead_pf/msg/Observation": _fill_observation,
-}

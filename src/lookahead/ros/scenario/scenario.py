@@ -8,8 +8,8 @@ from typing import Any
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.config import find_config, load_settings
-from lookahead.estimator.declarations import ESTIMATOR
-from lookahead.estimator.node_settings import OTHER_NODES
+from lookahead.estimator.setup.declarations import ESTIMATOR
+from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.settings.files import dump_config, read_yaml
 from lookahead.settings.schema import Schema, SettingError, Settings
 from lookahead.shipped import shipped

@@ -12,7 +12,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import Range
 
 from lookahead.errors import LookaheadError
-from lookahead.estimator.node_settings import OTHER_NODES
+from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.ros.direct import DirectSubscription
 from lookahead.ros.main import Finished
 from lookahead.ros.messages import STEADY

@@ -6,7 +6,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import Range
 
-from lookahead.estimator.node_settings import OTHER_NODES
+from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.ros.messages import KEPT, doubles, now, quaternion, stamp
 from lookahead.ros.parameters import NODE_OPTIONS, declare_settings
 from lookahead.ros.simulation.pacing import Metronome, audience_is_present

@@ -6,8 +6,8 @@ import numpy as np
 from rclpy.node import Node
 
 from lookahead.errors import LookaheadError
-from lookahead.estimator.model_table import build_model
-from lookahead.estimator.node_settings import OTHER_NODES
+from lookahead.estimator.setup.model_factory import build_model
+from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.ros.messages import KEPT, doubles, now, stamp
 from lookahead.ros.parameters import NODE_OPTIONS, declare_settings
 from lookahead.ros.simulation.pacing import Metronome, audience_is_present

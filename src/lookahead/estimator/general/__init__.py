@@ -1,1 +1,0 @@
-"""What any other model needs beyond a filter. Start reading at `tracker`."""

@@ -1,0 +1,48 @@
+"""What an estimator gives back: an outcome for each measurement, and the pose at any moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lookahead.filter.estimate import Estimate
+from lookahead.models.planar import PLANAR_AXES, Planar
+
+
+@dataclass(slots=True)
+class Outcome:
+    """The estimate after one measurement."""
+
+    time: float | None  # None if the measurement was only counted
+    k: int
+    estimate: Estimate
+    input: str
+    source: str  # the beacon, or the model's sensor
+    observed: bool = True  # False: the reading was missing or said nothing, so the state only moved
+    residual: tuple[float, ...] = ()  # the reading less its prediction; NaN for a missing component
+    seconds: float = 0.0  # spent since the outcome before it, on odometry and rewinding too
+    revised: bool = False  # given before, and computed again after a late message
+    fits: bool = True
+    outlier: bool = False  # a component was not weighed, as it is wild or distrusted
+    distrusted: Sequence[str] = ()  # the names of those of its components that are
+    lost: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Pose:
+    """The heaviest mode's pose. `covariance` (3, 3) is that of x, y and yaw over all the particles."""
+
+    time: float
+    x: float
+    y: float
+    z: float
+    yaw: float
+    covariance: NDArray[np.float64]
+    velocity: Planar  # forward, left, yaw rate
+    map_to_odom: Planar | None = None
+
+    def covariance_6x6(self) -> list[float]:
+        full = np.zeros((6, 6))
+        full[np.ix_(PLANAR_AXES, PLANAR_AXES)] = self.covariance
+        return list(full.ravel().tolist())

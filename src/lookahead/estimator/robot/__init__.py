@@ -1,1 +1,0 @@
-"""What the `beacons` model needs beyond a filter. Start reading at `tracker`."""

@@ -1,0 +1,1 @@
+"""What to do about readings that do not fit. Start reading at `policy`."""

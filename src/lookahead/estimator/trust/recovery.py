@@ -1,0 +1,197 @@
+"""Acts on the policy: keeps the readings that are in doubt, and raises a challenger from them.
+
+A challenger is a search's result, filtered through those readings as the track was. With no track, it wins.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lookahead.estimator.belief import Belief
+from lookahead.estimator.trust.policy import CONFIRMING, FITS, Dispute, Source, Trust
+from lookahead.estimator.trust.search import Search, Seen
+from lookahead.filter.innovation import WILD, Innovation
+from lookahead.models.parts import MotionPart, Move
+
+_MOST_READINGS, _MOST_STEPS = 48, 16  # in the window; between two of its readings
+_SPACING_SECONDS = 0.4  # between those of one source, so that a fast sensor's window still spans some driving
+_LEAST_READINGS, _LEAST_VALUES = 3, 8  # to challenge on
+_LOG_ODDS = 25.0  # against a jump
+_MOST_SOURCES = 0.75  # that later challengers of a lost track must explain, as one may really be at fault
+_CHANCE = 4.0  # by how much the log-evidence of two good tracks may differ
+_FAR_BETTER = (
+    10.0  # a lost track yields to a challenger that does not fit either, if its misses are this much less
+)
+_WIDENING, _MOST_WIDENINGS = 1.5, 6
+_FOUND_VALUES, _FOUND_YAW_VARIANCE = 24, 0.03
+
+# Where a track comes from.
+UNPLACED = "nowhere: no reading has come"
+SEARCHING = "a search that leaves much open"
+REFINING = "a challenger that leaves the heading open"
+PLACED = "a pose, or a search that has found it"
+STARTED = "the model's prior, or a challenger that did not fit"
+
+Record = list[tuple[Source, Innovation]]
+
+
+class Watch(NamedTuple):
+    origin: str
+    trust: Trust = Trust({})
+    window: tuple[Seen, ...] = ()
+    steps: tuple[tuple[int, Move], ...] = ()  # since the window's last reading
+    unsearched: int = 0  # values since the last search
+    due: float = -math.inf  # the next challenge
+    failures: int = 0
+    lost_until: int = 0  # the trust has this many confirmations
+    is_exhausted: bool = False  # a full window was searched, so only driving will tell more
+
+    @property
+    def is_searching(self) -> bool:
+        return self.origin in (UNPLACED, SEARCHING, REFINING)
+
+    def is_lost(self, time: float) -> bool:
+        is_unproven = self.trust.confirmations < self.lost_until
+        return (
+            self.origin in (UNPLACED, SEARCHING)
+            or is_unproven
+            or (self.trust.is_suspicious and self.trust.is_lost(time))
+        )
+
+    def moved(self, k: int, move: Move) -> "Watch":
+        if len(self.steps) >= _MOST_STEPS:
+            return self._replace(window=(), steps=())
+        return self._replace(steps=(*self.steps, (k, move))) if self.window else self
+
+
+class Recovery:
+    def __init__(self, belief: Belief, motion: MotionPart, is_enabled: bool) -> None:
+        self._belief, self._motion, self._is_enabled = belief, motion, is_enabled
+
+    def observe(self, watch: Watch, seen: Seen) -> Watch:
+        """Notes a reading that the filter has dealt with, and may replace the particles."""
+        window, joined = watch.window, None
+        if window and (joined := self._motion.between(window[-1].motion, seen.motion)):
+            recent = (each for each in window if seen.time - each.time < _SPACING_SECONDS)
+            if any((each.input, each.reading.source) == (seen.input, seen.reading.source) for each in recent):
+                return watch._replace(steps=())
+        steps = ((seen.steps[-1][0], self._belief.completed(joined)),) if joined else watch.steps + seen.steps
+        window = (*window[1 - _MOST_READINGS :], seen._replace(steps=steps))
+        watch = watch._replace(window=window, steps=(), unsearched=watch.unsearched + _values((seen,)))
+        if watch.is_searching:
+            return self._search(
+                watch, is_driving=joined is not None and not self._motion.is_parked(seen.motion)
+            )
+        dispute = watch.trust.dispute(seen.time, watch.origin == PLACED)
+        if dispute is None or seen.time < watch.due:
+            return watch
+        window = tuple(each for each in window if each.time >= dispute.since)
+        if len(window) < _LEAST_READINGS or _values(window) < _LEAST_VALUES:
+            return watch
+        return self._challenge(watch._replace(window=window), dispute)
+
+    def _search(self, watch: Watch, is_driving: bool) -> Watch:
+        """Again and again while readings come in, as a short window leaves the place or the heading open."""
+        window, values = watch.window, _values(watch.window)
+        is_all_known = watch.is_exhausted and not is_driving and not watch.trust.disagreeing
+        if 2 * watch.unsearched < min(values, 2 * _LEAST_VALUES) or is_all_known:
+            return watch
+        record = self._filtered(window, has_track=watch.origin == REFINING, keeps_calibration=False)
+        if values < _FOUND_VALUES:
+            return Watch(REFINING if watch.origin == REFINING else SEARCHING, window=window)
+        if _explained_share(record) <= 0.5:
+            return Watch(SEARCHING, window=window[len(window) // 2 :])
+        return self._after_search(window, watch.origin)
+
+    def _challenge(self, watch: Watch, dispute: Dispute) -> Watch:
+        belief, window, track = self._belief, watch.window, self._belief.snapshot()
+        if self._is_enabled:
+            # With the calibration free, almost any pose explains three ranges.
+            keeps_calibration = watch.trust.is_confirmed and not (
+                dispute.is_of_most and watch.failures % 3 == 2
+            )
+            record = self._filtered(window, has_track=True, keeps_calibration=keeps_calibration)
+            held = [pair for seen in window[1:] for pair in _record(seen, seen.innovations)]
+            needed = _MOST_SOURCES if dispute.is_of_most and watch.failures and keeps_calibration else 1.0
+            wins = _explained_share(record) >= needed and _cost(held) - _cost(record) > _LOG_ODDS
+            # Sources that confirm the track must do as much for the challenger, or the others are at fault.
+            disagreeing = watch.trust.disagreeing
+            ours, theirs = ([pair for pair in each if pair[0] not in disagreeing] for each in (held, record))
+            wins &= dispute.is_of_most or _cost(theirs) < _cost(ours) + _CHANCE
+            if wins or (dispute.is_of_most and _FAR_BETTER * _worst_miss(record) < _worst_miss(held)):
+                belief.count_recovery()
+                return self._after_search(window, REFINING) if wins else Watch(STARTED, lost_until=CONFIRMING)
+            belief.restore(track)
+        is_lost = dispute.is_of_most and not watch.trust.most_agree()
+        if is_lost and watch.failures < _MOST_WIDENINGS:
+            belief.widen(_WIDENING)
+        time = window[-1].time
+        return watch._replace(
+            lost_until=watch.trust.confirmations + CONFIRMING if is_lost else watch.lost_until,
+            window=window[len(window) // 2 :],
+            due=time + min(max((time - dispute.since) / 4, 1.0), 2.0 if dispute.is_of_most else 6.0),
+            failures=watch.failures + dispute.is_of_most,
+        )
+
+    def _after_search(self, window: tuple[Seen, ...], origin: str) -> Watch:
+        """It goes on while the readings leave two places, or a heading that driving will show."""
+        belief = self._belief
+        yaw = belief.model.names.index("yaw") if self._motion.gives_heading else None
+        if not belief.has_one_mode or origin == UNPLACED:
+            origin = SEARCHING
+        elif yaw is None or belief.estimate.covariance[yaw, yaw] < _FOUND_YAW_VARIANCE:
+            return Watch(PLACED)
+        return Watch(origin, window=window, is_exhausted=len(window) == _MOST_READINGS)
+
+    def _filtered(self, window: tuple[Seen, ...], **knowledge: bool) -> Record:
+        """Puts a challenger in the track's place. Returns how it fitted the readings after the first."""
+        belief, record = self._belief, []
+        with belief.revising():
+            belief.adopt(Search(belief, window, **knowledge).run(belief.generator()))
+            for index, seen in enumerate(window[1:], 1):
+                *earlier, (k, move) = seen.steps
+                for its_k, its_move in earlier:
+                    belief.skip_to(its_k - 1)
+                    belief.predict(its_move)
+                belief.skip_to(k - move.steps)
+                innovations = belief.innovations(seen.reading, move)
+                left_out = [bool(each and each.is_wild) for each in innovations]
+                belief.take(seen.reading, move, innovations, left_out, index)
+                record += _record(seen, innovations)
+        return record
+
+
+def _values(window: tuple[Seen, ...]) -> int:
+    return sum(each is not None for seen in window for each in seen.innovations)
+
+
+def _record(seen: Seen, innovations: Sequence[Innovation | None]) -> Record:
+    return [((seen.input, seen.reading.source, at), each) for at, each in enumerate(innovations) if each]
+
+
+def _by_source(record: Record) -> dict[Source, list[Innovation]]:
+    found = defaultdict(list)
+    for source, innovation in record:
+        found[source].append(innovation)
+    return found
+
+
+def _explained_share(record: Record) -> float:
+    """Of the sources. Each may have its outliers."""
+    shares = [np.mean([abs(each.score) < FITS for each in own]) for own in _by_source(record).values()]
+    return sum(float(share) > 0.7 for share in shares) / max(len(shares), 1)
+
+
+def _cost(record: Record) -> float:
+    """The negative log-evidence, in which no one reading counts for much."""
+    return sum(min(each.score**2, WILD**2) / 2 + math.log(each.spread) for _, each in record)
+
+
+def _worst_miss(record: Record) -> float:
+    misses = (
+        [abs(each.residual) / (each.noise + 1e-300) for each in own] for own in _by_source(record).values()
+    )
+    return float(max(map(np.median, misses), default=math.inf))

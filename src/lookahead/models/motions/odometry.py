@@ -1,0 +1,165 @@
+"""A planar robot that moves as its odometry says. All the odometry between two readings is one transition.
+
+Real gyros drift, which is estimated. Position noise is round, and added in the map's frame: each noise source
+then reaches one component, which keeps arithmetic on distributions pairwise and so cheap.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lookahead.model import Motion
+from lookahead.models.events import FARTHEST, Entry, Event, checked
+from lookahead.models.motions.dead_reckoning import GLITCH_JUMPS, DeadReckoner, Reckoning, Travel
+from lookahead.models.parts import Calibration, Input, MotionPart, Move, Outlook
+from lookahead.models.planar import ORIGIN, Planar, compose, heading, inverse, planar_pose, set_pose
+from lookahead.noise import Normal, Uniform
+from lookahead.settings.schema import Setting, Settings
+
+_SETTINGS = (
+    Setting(
+        "odometry.position_noise",
+        0.05,
+        "Standard deviation of the position after 1 m of driving, m. It grows with the root of the distance.",
+        0,
+        1e3,
+        live=True,
+    ),
+    Setting("odometry.heading_noise", 0.01, "That of the heading after 1 m, rad.", 0, 1e3, live=True),
+    Setting("odometry.turn_noise", 0.02, "That of the heading after turning 1 rad, rad.", 0, 1e3, live=True),
+    Setting(
+        "odometry.yaw_rate_bias",
+        0.01,
+        "How far the odometry's yaw rate may be off, as a standard deviation, rad/s. The bias is estimated.",
+        0,
+        10,
+    ),
+    Setting(
+        "odometry.yaw_rate_bias_drift",
+        5e-5,
+        "Standard deviation of the change in that bias over 1 s of driving, rad/s.",
+        0,
+        10,
+        live=True,
+    ),
+    Setting(
+        "odometry.max_speed",
+        30.0,
+        "Odometry that moves faster has jumped, and the jump is left out, m/s.",
+        1e-3,
+        1e6,
+        live=True,
+    ),
+    Setting("odometry.max_turn_rate", 15.0, "Likewise for turning, rad/s.", 1e-3, 1e6, live=True),
+    Setting(
+        "odometry.still_speed",
+        0.01,
+        "Below this speed and `odometry.still_turn_rate` the robot stands still, m/s. 0: it never does.",
+        0,
+        1e3,
+        live=True,
+    ),
+    Setting(
+        "odometry.still_turn_rate",
+        0.02,
+        "A slower turn on the spot is taken as gyro drift, rad/s.",
+        0,
+        1e3,
+        live=True,
+    ),
+    Setting(
+        "odometry.blind_noise",
+        0.5,
+        "Standard deviation of the position (m) and heading (rad) after 1 s without odometry. The last "
+        "speed adds to it.",
+        0,
+        1e3,
+        live=True,
+    ),
+)
+
+
+def move(x: Any, v: Any, step: Any) -> list[Any]:
+    forward, left, turn, driving, position_noise, yaw_noise = step.control
+    drift = x["yaw_rate_bias"] * driving
+    # The drift builds up along the step, so half of it bends the path.
+    cos, sin = np.cos(x["yaw"] - drift / 2), np.sin(x["yaw"] - drift / 2)
+    return [
+        x["x"] + cos * forward - sin * left + position_noise * v[0],
+        x["y"] + sin * forward + cos * left + position_noise * v[1],
+        x["yaw"] + turn - drift + yaw_noise * v[2],
+    ]
+
+
+class _State(NamedTuple):
+    reckoning: Reckoning | None = None  # None until the first event tells the time
+    anchor: Travel = Travel()  # what dead reckoning said at the particles' moment
+
+
+class Odometry(MotionPart):
+    use, declares, frame, types = "odometry", _SETTINGS, "odom_frame", ("nav_msgs/msg/Odometry",)
+    columns = needs = ("x", "y", "yaw")
+    motion, angles, start = Motion(move, [Normal(0, 1)] * 3, controls=6), ("yaw",), _State()
+
+    def configure(self, settings: Settings, inputs: Sequence[Input]) -> None:
+        super().configure(settings, inputs)
+        self.prior = {"x": Normal(0, 1), "y": Normal(0, 1), "yaw": Uniform(-math.pi, math.pi)}
+        self.gives_heading = bool(self.inputs)
+        self._reckoner = DeadReckoner(settings, self.inputs[0].timeout if self.inputs else 0.0)
+
+    def calibrations(self) -> list[Calibration]:
+        bias, drift = self.settings["odometry.yaw_rate_bias"], self.settings["odometry.yaw_rate_bias_drift"]
+        return [Calibration("yaw_rate_bias", 0.0, bias, drift)]
+
+    def read(self, event: Event, source: Input) -> Planar:
+        x, y, yaw = checked(event.values, "the odometry", 3, FARTHEST)
+        pose, mount = (x, y, heading(yaw)), (source.offset[0], source.offset[1], source.offset[3])
+        return pose if mount == ORIGIN else compose(pose, inverse(mount))
+
+    def hear(self, state: _State, entry: Entry) -> tuple[_State, None]:
+        reckoning = state.reckoning or Reckoning(entry.position)
+        bridged = state.anchor.blind > reckoning.travel.blind
+        return _State(
+            self._reckoner.advance(reckoning, entry.position, entry.content, bridged), state.anchor
+        ), None
+
+    def advance(self, state: _State, entry: Entry, k: int) -> tuple[_State, Move]:
+        reckoning = state.reckoning or Reckoning(entry.position)
+        later = _State(reckoning, self._reckoner.travel_at(reckoning, entry.position))
+        return later, self.between(state, later)
+
+    def between(self, earlier: _State, later: _State) -> Move:
+        control = self._reckoner.control(earlier.anchor, later.anchor)
+        return Move(int(later.anchor != earlier.anchor), 1.0, control, abs(control[3]))
+
+    def outlook(self, state: _State, now: float) -> Outlook:
+        reckoning = state.reckoning or Reckoning(now)
+        heard = reckoning.reported is not None and now - reckoning.time <= self._reckoner.timeout
+        time = reckoning.time if heard else max(now, reckoning.time)
+        way = self.between(state, _State(reckoning, self._reckoner.travel_at(reckoning, time)))
+        return Outlook(time, way, None, reckoning.velocity if heard else ORIGIN, reckoning.reported)
+
+    def placed(self, state: _State) -> _State:
+        reckoning, anchor = state
+        return (
+            state
+            if reckoning is None or anchor.blind > reckoning.travel.blind
+            else _State(reckoning, reckoning.travel)
+        )
+
+    def is_parked(self, state: _State) -> bool:
+        return state.reckoning is not None and state.reckoning.velocity == ORIGIN
+
+    def complaint(self, state: _State) -> str:
+        jumping = state.reckoning is not None and state.reckoning.jumps > GLITCH_JUMPS
+        return "the odometry keeps jumping: check its stamps, and odometry.max_speed" if jumping else ""
+
+    @classmethod
+    def decode(cls, message: Any, event: Event) -> None:
+        event.values = planar_pose(message.pose.pose)
+
+    @classmethod
+    def encode(cls, message: Any, event: Any) -> None:
+        set_pose(message.pose.pose, *event.values)

@@ -1,0 +1,9 @@
+"""What a robot senses. A new sensor is a file here, and a line in this table."""
+
+from lookahead.models.parts import SensorPart
+from lookahead.models.sensors.fix import Pose, Position
+from lookahead.models.sensors.own import OwnSensors
+from lookahead.models.sensors.range import Range
+
+# A message type is by default for the first part that knows it.
+SENSORS: tuple[type[SensorPart], ...] = (Range, Pose, Position, OwnSensors)

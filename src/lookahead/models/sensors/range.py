@@ -1,0 +1,145 @@
+"""The distance to a beacon at a known place. Real ranges read several percent long, which is estimated."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from lookahead.model import Sensor
+from lookahead.models.covariance import NO_INFORMATION, usable_variance
+from lookahead.models.events import FARTHEST, Dropped, Event, checked
+from lookahead.models.parts import Calibration, Input, Reading
+from lookahead.models.sensors.mounted import Mounted, poses_under
+from lookahead.noise import Mixture, Noise, Normal
+from lookahead.settings.schema import Setting, SettingError, Settings
+from lookahead.tables.table import read_beacons
+
+_SETTINGS = (
+    Setting(
+        "beacons.*",
+        (),
+        "A beacon's [x, y] or [x, y, z] in the map, m, under the name that its ranges carry.",
+        -FARTHEST,
+        FARTHEST,
+        live=True,
+        lengths=(2, 3),
+    ),
+    Setting(
+        "beacons_file",
+        "",
+        "A CSV file of further beacons, with columns beacon, x, y and maybe z.",
+        opens="file",
+    ),
+    Setting(
+        "range.noise",
+        0.1,
+        "Standard deviation of a range that brings no variance of its own, m.",
+        1e-6,
+        1e6,
+        live=True,
+    ),
+    Setting("range.outlier_share", 0.05, "Share of the ranges that are outliers.", 0, 0.9),
+    Setting("range.outlier_factor", 10.0, "How many times wider an outlier's noise is.", 1, 1e4),
+    Setting(
+        "range.scale_error",
+        0.1,
+        "How far the ranges' scale may be off 1, as a standard deviation. The scale is estimated.",
+        0,
+        0.3,
+    ),
+    Setting(
+        "range.scale_drift",
+        2e-4,
+        "Standard deviation of the change in that scale over 1 s of driving.",
+        0,
+        1,
+        live=True,
+    ),
+)
+
+
+class Range(Mounted):
+    use, declares, places = "range", _SETTINGS, "beacons"
+    types = ("sensor_msgs/msg/Range", "lookahead_pf/msg/BeaconRange")
+    label, columns = "beacon", ("range",)
+    context_columns: ClassVar[Mapping[str, float | None]] = {"variance": 0.0}
+
+    def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
+        file = settings["beacons_file"]
+        self._listed = read_beacons(Path(file).expanduser()) if file else {}
+        if far := [name for name, place in self._listed.items() if max(map(abs, place)) > FARTHEST]:
+            raise SettingError(f"{file}: beacon {far[0]!r} is more than {FARTHEST:g} m from the origin")
+        super().__init__(settings, inputs)
+
+    def configure(self, settings: Settings, inputs: Sequence[Input]) -> None:
+        super().configure(settings, inputs)
+        places = {**self._listed, **settings.group("beacons")}
+        self._beacons = {name.lstrip("/"): place for name, place in places.items() if place}
+
+    def calibrations(self) -> list[Calibration]:
+        error, drift = self.settings["range.scale_error"], self.settings["range.scale_drift"]
+        return [Calibration("range_scale", 1.0, error, drift)]
+
+    def sensor(self) -> Sensor:
+        noise: Noise = Normal(0, 1)
+        if (share := self.settings["range.outlier_share"]) > 0:
+            noise = Mixture([noise, Normal(0, self.settings["range.outlier_factor"])], [1 - share, share])
+        return Sensor(self._sense, [noise], context=6)
+
+    def _sense(self, x: Any, n: Any, step: Any) -> list[Any]:
+        beacon_x, beacon_y, height, noise, forward, left = step.context
+        east, north = self.place(x, forward, left)
+        distance = np.sqrt((east - beacon_x) ** 2 + ((north - beacon_y) ** 2 + height**2))
+        return [x["range_scale"] * distance + noise * n[0]]
+
+    def read(self, event: Event, source: Input) -> Reading:
+        name = str(event.source).lstrip("/")
+        if (beacon := self._beacons.get(name)) is None:
+            known = ", ".join(list(self._beacons)[:20]) or "none"
+            raise Dropped(
+                "unknown beacon", f"set beacons.{name[:80]} to its [x, y]; the known ones are {known}"
+            )
+        if event.values and math.isinf(float(event.values[0])):  # REP 117
+            raise Dropped("not finite", "too close to measure" if event.values[0] < 0 else "no return")
+        z = checked(event.values, "the range", 1, FARTHEST)
+        if z[0] < 0:
+            raise Dropped("out of range", f"a range of {z[0]:g} m")
+        noise = source.noise[0] if source.noise else self.settings["range.noise"]
+        variance = usable_variance(float(event.context[0]) if event.context else 0.0, noise)
+        height = beacon[2] - source.offset[2] if len(beacon) == 3 else 0.0
+        context = (beacon[0], beacon[1], height, math.sqrt(variance), *source.offset[:2])
+        return Reading(z if variance < NO_INFORMATION else (None,), context, name)
+
+    def poses(self, reading: Reading, count: int, rng: np.random.Generator) -> np.ndarray:
+        x, y, height, noise, forward, left = reading.context
+        scales = np.maximum(rng.normal(1, self.settings["range.scale_error"], count), 0.1)
+        radii = np.sqrt(np.maximum((reading.z[0] / scales) ** 2 - height**2, 0)) + rng.normal(0, noise, count)
+        yaws, bearings = rng.uniform(-math.pi, math.pi, (2, count))
+        return poses_under(complex(x, y) + radii * np.exp(1j * bearings), yaws, forward, left)
+
+    @classmethod
+    def decode(cls, message: Any, event: Event) -> None:
+        # Many drivers leave both limits at zero, and `variance` came only with ROS 2 Iron.
+        low, high, distance = (
+            getattr(message, "min_range", 0),
+            getattr(message, "max_range", 0),
+            message.range,
+        )
+        if low < high and math.isfinite(distance) and not low <= distance <= high:
+            raise Dropped(
+                "out of range", f"{distance:g} m is outside the message's own {low:g} to {high:g} m"
+            )
+        event.values, event.context = (distance,), (getattr(message, "variance", 0.0),)
+        event.source = getattr(message, "beacon", event.source)
+
+    @classmethod
+    def encode(cls, message: Any, event: Any) -> None:
+        if hasattr(message, "beacon"):
+            message.beacon = event.source
+        else:
+            message.header.frame_id, message.max_range = event.source, math.inf
+        message.range = event.values[0]
+        if hasattr(message, "variance"):
+            message.variance = event.context[0]
