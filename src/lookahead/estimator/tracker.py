@@ -163,7 +163,7 @@ class Tracker:
         judged = [each for each in innovations if each]
         k = belief.filter.k
         if not (trust.is_suspicious or watch.is_searching):
-            watch = Watch(watch.origin, trust, lost_until=watch.lost_until)
+            watch = Watch(watch.origin, trust, blamed=watch.blamed, lost_until=watch.lost_until)
         elif judged:
             seen = Seen(
                 time,

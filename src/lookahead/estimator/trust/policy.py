@@ -111,7 +111,7 @@ class Trust(NamedTuple):
             )
             if time - contested.until > _LULL_SECONDS:
                 contested = _Contest()
-            if 2 * len(off) >= len(sources):
+            if 2 * len(off) >= len(sources) > 0:
                 since = contested.since if contested.most else off[(len(sources) - 1) // 2]
                 contested = _Contest(since, time, max(contested.most, len(self.disagreeing), 1))
             doubted = any(each.doubt for each in sources.values()) or contested.most > 1

@@ -6,7 +6,7 @@ A challenger is a search's result, filtered through those readings as the track 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _MOST_READINGS, _MOST_STEPS = 48, 16  # in the window; between two of its readin
 _SPACING_SECONDS = 0.4  # between those of one source, so that a fast sensor's window still spans some driving
 _LEAST_READINGS, _LEAST_VALUES = 3, 8  # to challenge on
 _LOG_ODDS = 25.0  # against a jump
-_MOST_SOURCES = 0.75  # that later challengers of a lost track must explain, as one may really be at fault
+_BLAME_SECONDS = 30.0
 _CHANCE = 4.0  # by how much the log-evidence of two good tracks may differ
 _FAR_BETTER = (
     10.0  # a lost track yields to a challenger that does not fit either, if its misses are this much less
@@ -46,6 +46,7 @@ class Watch(NamedTuple):
     unsearched: int = 0  # values since the last search
     due: float = -math.inf  # the next challenge
     failures: int = 0
+    blamed: tuple[float, frozenset[Source]] = -math.inf, frozenset()  # when a few were last found at fault
     lost_until: int = 0  # the trust has this many confirmations
     is_exhausted: bool = False  # a full window was searched, so only driving will tell more
 
@@ -108,17 +109,16 @@ class Recovery:
 
     def _challenge(self, watch: Watch, dispute: Dispute) -> Watch:
         belief, window, track = self._belief, watch.window, self._belief.snapshot()
+        time, disagreeing = window[-1].time, watch.trust.disagreeing
         if self._is_enabled:
+            if dispute.is_of_most and time - watch.blamed[0] < _BLAME_SECONDS:
+                window = tuple(_without(seen, watch.blamed[1]) for seen in window)
             # With the calibration free, almost any pose explains three ranges.
-            keeps_calibration = watch.trust.is_confirmed and not (
-                dispute.is_of_most and watch.failures % 3 == 2
-            )
+            keeps_calibration = watch.trust.is_confirmed and not (dispute.is_of_most and watch.failures % 2)
             record = self._filtered(window, has_track=True, keeps_calibration=keeps_calibration)
             held = [pair for seen in window[1:] for pair in _record(seen, seen.innovations)]
-            needed = _MOST_SOURCES if dispute.is_of_most and watch.failures and keeps_calibration else 1.0
-            wins = _explained_share(record) >= needed and _cost(held) - _cost(record) > _LOG_ODDS
+            wins = _explained_share(record) == 1 and _cost(held) - _cost(record) > _LOG_ODDS
             # Sources that confirm the track must do as much for the challenger, or the others are at fault.
-            disagreeing = watch.trust.disagreeing
             ours, theirs = ([pair for pair in each if pair[0] not in disagreeing] for each in (held, record))
             wins &= dispute.is_of_most or _cost(theirs) < _cost(ours) + _CHANCE
             if wins or (dispute.is_of_most and _FAR_BETTER * _worst_miss(record) < _worst_miss(held)):
@@ -128,10 +128,11 @@ class Recovery:
         is_lost = dispute.is_of_most and not watch.trust.most_agree()
         if is_lost and watch.failures < _MOST_WIDENINGS:
             belief.widen(_WIDENING)
-        time = window[-1].time
+        is_of_few = not dispute.is_of_most and 2 * len(disagreeing) < len(watch.trust.sources)
         return watch._replace(
             lost_until=watch.trust.confirmations + CONFIRMING if is_lost else watch.lost_until,
-            window=window[len(window) // 2 :],
+            window=watch.window[len(window) // 2 :],
+            blamed=(time, frozenset(disagreeing)) if is_of_few else watch.blamed,
             due=time + min(max((time - dispute.since) / 4, 1.0), 2.0 if dispute.is_of_most else 6.0),
             failures=watch.failures + dispute.is_of_most,
         )
@@ -166,6 +167,18 @@ class Recovery:
 
 def _values(window: tuple[Seen, ...]) -> int:
     return sum(each is not None for seen in window for each in seen.innovations)
+
+
+def _without(seen: Seen, sources: frozenset[Source]) -> Seen:
+    def kept(values: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(
+            None if (seen.input, seen.reading.source, at) in sources else each
+            for at, each in enumerate(values)
+        )
+
+    return seen._replace(
+        reading=seen.reading._replace(z=kept(seen.reading.z)), innovations=kept(seen.innovations)
+    )
 
 
 def _record(seen: Seen, innovations: Sequence[Innovation | None]) -> Record:

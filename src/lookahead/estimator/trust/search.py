@@ -70,7 +70,7 @@ class Search:
             )
         innovations = [each for seen in window for each in seen.innovations]
         self._counts = np.array([each is not None for each in innovations])
-        self._variance = np.array([[each.noise**2 + 1e-18] for each in innovations if each])
+        self._variance = np.array([each.noise**2 + 1e-18 for each in innovations if each]).reshape(-1, 1)
 
     def run(self, rng: np.random.Generator) -> np.ndarray:
         """Equally weighted states (N, d), at the window's first reading."""
@@ -102,7 +102,11 @@ class Search:
         offsets[:, self._is_angle] = 0.0
         candidates = self._centre + self._scale * offsets
         candidates += self._is_angle * rng.uniform(-math.pi, math.pi, shape)
-        if belief.has_pose and (poses := first.part.poses(first.reading, _CANDIDATES, rng)) is not None:
+        if (
+            belief.has_pose
+            and any(first.innovations)
+            and (poses := first.part.poses(first.reading, _CANDIDATES, rng)) is not None
+        ):
             # The rest is for a first reading that is wrong itself.
             belief.put_poses(candidates[: -_CANDIDATES // 8], poses[: -_CANDIDATES // 8])
         if self._has_track:
@@ -142,7 +146,11 @@ class Search:
                     blocks, reading.z, count > 0, k, dt, control, reading.context, noisy=bool(rng)
                 )
             found.append(misses)
-        return np.concatenate(found, axis=1)[:, self._counts].transpose(1, 0, 2).reshape(-1, len(states))
+        return (
+            np.concatenate(found, axis=1)[:, self._counts]
+            .transpose(1, 0, 2)
+            .reshape(len(self._variance), len(states))
+        )
 
     def _move(self, candidates: np.ndarray, fit: np.ndarray, power: float, rng: np.random.Generator) -> None:
         """In place. The difference of two others has the posterior's own size and direction."""
