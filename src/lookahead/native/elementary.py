@@ -42,7 +42,7 @@ _PI_REST = math.pi - _PI_HEAD + math.sin(math.pi)
 _SHIFT = 2.0**52 + 1023  # adding this leaves a biased exponent in the lowest bits
 
 
-def _polynomial(coefficients: Callable[[], Sequence[float]]) -> Callable[..., Lanes]:
+def polynomial(coefficients: Callable[[], Sequence[float]]) -> Callable[..., Lanes]:
     """`coefficients` gives the constant term first. It is called only if a kernel has to be compiled."""
     coefficients = cache(coefficients)
 
@@ -60,13 +60,13 @@ def _polynomial(coefficients: Callable[[], Sequence[float]]) -> Callable[..., La
     return primitive(LANES, LANES)(emit)
 
 
-def _fitted(function: Callable[[Any], Any], degree: int) -> Callable[..., Lanes]:
+def fitted(function: Callable[[Any], Any], degree: int) -> Callable[..., Lanes]:
     """The polynomial through `function` at the Chebyshev points of [-1, 1]."""
     chebyshev = np.polynomial.chebyshev
-    return _polynomial(lambda: chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)).tolist())
+    return polynomial(lambda: chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)).tolist())
 
 
-def _lane_by_lane(name: str, arity: int) -> Callable[..., Lanes]:
+def lane_by_lane(name: str, arity: int) -> Callable[..., Lanes]:
     def emit(builder: ir.IRBuilder, *operands: ir.Value) -> ir.Value:
         result = ir.Constant(REALS, None)
         for lane in map(WORD, range(WIDTH)):
@@ -77,13 +77,13 @@ def _lane_by_lane(name: str, arity: int) -> Callable[..., Lanes]:
     return primitive(LANES, *[LANES] * arity)(emit)
 
 
-power, tanh = _lane_by_lane("pow", 2), _lane_by_lane("tanh", 1)
+power, tanh = lane_by_lane("pow", 2), lane_by_lane("tanh", 1)
 
-_exp_series = _polynomial(lambda: [1 / math.factorial(n) for n in range(13)])
-_atanh_series = _polynomial(lambda: [2 / (2 * n + 1) for n in range(10)])
-_atan_series = _polynomial(lambda: [(-1) ** n / (2 * n + 1) for n in range(19)])
-sin_series = _polynomial(lambda: [(-1) ** n / math.factorial(2 * n + 1) for n in range(10)])
-cos_series = _polynomial(lambda: [(-1) ** n / math.factorial(2 * n) for n in range(11)])
+_exp_series = polynomial(lambda: [1 / math.factorial(n) for n in range(13)])
+_atanh_series = polynomial(lambda: [2 / (2 * n + 1) for n in range(10)])
+_atan_series = polynomial(lambda: [(-1) ** n / (2 * n + 1) for n in range(19)])
+sin_series = polynomial(lambda: [(-1) ** n / math.factorial(2 * n + 1) for n in range(10)])
+cos_series = polynomial(lambda: [(-1) ** n / math.factorial(2 * n) for n in range(11)])
 
 
 @primitive(LANES, LANES)
@@ -183,14 +183,14 @@ def _quantile_excess(t: np.ndarray) -> Any:
     return -ndtri(np.exp(-(root**2) / 2)) - root
 
 
-_tail_fit, _quantile_fit = _fitted(_scaled_tail, 18), _fitted(_quantile_excess, 21)
+tail_fit, _quantile_fit = fitted(_scaled_tail, 18), fitted(_quantile_excess, 21)
 
 
 @inline
 def normal_tail(score: Lanes) -> Lanes:
     """The standard normal mass beyond |score|."""
     inverse = 1.0 / (absolute(score) + 4.0)
-    return lesser(0.5, decay(-0.5 * score * score) * inverse * _tail_fit(8.0 * inverse - 1.0))
+    return lesser(0.5, decay(-0.5 * score * score) * inverse * tail_fit(8.0 * inverse - 1.0))
 
 
 @inline

@@ -1,12 +1,14 @@
 """Derivatives and linear algebra on expression graphs."""
 
+import math
 from collections.abc import Collection, Sequence
 
 from lookahead.program.graph import Node, apply, as_node, ordered, total
+from lookahead.program.special import digamma
 
 
 def derivative(roots: Sequence[Node], variable: Node) -> list[Node]:
-    """`floor` counts as the identity: what matters to a proposal is the slope of the staircase."""
+    """Rounding counts as the identity: what matters to a proposal is the slope of the staircase."""
     zero = as_node(0)
     slopes = {variable: as_node(1)}
     for node in ordered(roots):
@@ -23,7 +25,7 @@ def _slope(node: Node, slopes: list[Node]) -> Node:
         "multiply": lambda: da * b + a * db,
         "divide": lambda: (da - node * db) / b,
         "negative": lambda: -da,
-        "absolute": lambda: apply("where", apply("less", a, 0), -da, da),
+        "absolute": lambda: _signed(da, a),
         "sqrt": lambda: da * (0.5 / apply("maximum", node, 1e-150)),
         "exp": lambda: da * node,
         "log": lambda: da / a,
@@ -38,8 +40,28 @@ def _slope(node: Node, slopes: list[Node]) -> Node:
         "remainder": lambda: da - db * apply("floor", a / b),
         "less": lambda: as_node(0),
         "where": lambda: apply("where", a, slopes[1], db),
+        "less_equal": lambda: as_node(0),
+        "rint": lambda: da,
+        "log1p": lambda: da / (1 + a),
+        "expm1": lambda: da * apply("exp", a),
+        "logaddexp": lambda: _share(a, da, node) + _share(b, db, node),
+        "gammaln": lambda: da * digamma(a),
+        "erf": lambda: da * (2 / math.sqrt(math.pi)) * apply("exp", -(a * a)),
+        "erfc": lambda: da * (-2 / math.sqrt(math.pi)) * apply("exp", -(a * a)),
+        "log_ndtr": lambda: da * apply("exp", -0.5 * a * a - node) / math.sqrt(math.tau),
+        "i0e": lambda: da * (apply("i1e", a) - _signed(node, a)),
+        "i1e": lambda: da * (apply("i0e", a) - _signed(node, a) - apply("where", a, node / a, 0.5)),
     }
     return rules[node.operation]()
+
+
+def _signed(value: Node, by: Node) -> Node:
+    return apply("where", apply("less", by, 0), -value, value)
+
+
+def _share(term: Node, slope: Node, log_sum: Node) -> Node:
+    """A term of -inf adds nothing, whatever its own slope."""
+    return apply("where", apply("less", -math.inf, term), slope * apply("exp", term - log_sum), 0)
 
 
 def is_affine(roots: Sequence[Node], variables: Collection[Node]) -> bool:

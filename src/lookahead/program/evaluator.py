@@ -13,7 +13,20 @@ import numpy as np
 
 from lookahead.native.compiler import Kernel, inline
 from lookahead.native.elementary import arctan2, cos, exp, log, power, sin, tanh
-from lookahead.native.lanes import BLOCK, WIDTH, Doubles, absolute, floor, load, splat, sqrt, store, where
+from lookahead.native.lanes import (
+    BLOCK,
+    WIDTH,
+    Doubles,
+    absolute,
+    floor,
+    load,
+    nearest,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+from lookahead.native.special import erf, erfc, expm1, gammaln, i0e, i1e, log1p, log_ndtr, logaddexp
 from lookahead.native.structs import Routine, Struct, call, rows
 from lookahead.program.graph import INPUT, OBSERVED, STATE, Node, ordered
 from lookahead.program.inputs import Inputs
@@ -30,10 +43,13 @@ _CODE = {
     "maximum": "where(({0} > {1}) | ({0} != {0}), {0}, {1})",
     "remainder": "{0} - {1} * floor({0} / {1})",
     "less": "where({0} < {1}, 1.0, 0.0)",
+    "less_equal": "where({0} <= {1}, 1.0, 0.0)",
     "where": "where({0} != 0.0, {1}, {2})",
 }
 _FUNCTIONS = {"absolute": absolute, "sqrt": sqrt, "exp": exp, "log": log, "sin": sin, "cos": cos}
-_FUNCTIONS |= {"tanh": tanh, "arctan2": arctan2, "power": power, "floor": floor}
+_FUNCTIONS |= {"tanh": tanh, "arctan2": arctan2, "power": power, "floor": floor, "rint": nearest}
+_FUNCTIONS |= {"log1p": log1p, "expm1": expm1, "logaddexp": logaddexp, "gammaln": gammaln}
+_FUNCTIONS |= {"erf": erf, "erfc": erfc, "log_ndtr": log_ndtr, "i0e": i0e, "i1e": i1e}
 
 
 class Evaluator(Struct):

@@ -9,6 +9,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
+from scipy import special
 
 # What a leaf stands for. An input is a number that all particles share: k, dt, control, context.
 STATE, MOTION_NOISE, SENSOR_NOISE, INPUT, OBSERVED = (
@@ -44,8 +45,20 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "remainder": np.remainder,
     "less": lambda a, b: np.less(a, b) * 1.0,
     "where": lambda condition, a, b: np.where(condition != 0, a, b),
+    "less_equal": lambda a, b: np.less_equal(a, b) * 1.0,
+    "rint": np.rint,
+    "log1p": np.log1p,
+    "expm1": np.expm1,
+    "logaddexp": np.logaddexp,
+    "gammaln": special.gammaln,
+    "erf": special.erf,
+    "erfc": special.erfc,
+    "log_ndtr": special.log_ndtr,
+    "i0e": special.i0e,
+    "i1e": special.i1e,
 }
-NOT_SMOOTH = frozenset({"absolute", "minimum", "maximum", "floor", "remainder", "less", "where", "arctan2"})
+DISCRETE = frozenset({"floor", "rint", "less", "less_equal"})  # these give whole numbers
+NOT_SMOOTH = DISCRETE | {"absolute", "minimum", "maximum", "remainder", "where", "arctan2", "i0e", "i1e"}
 
 
 class Node:

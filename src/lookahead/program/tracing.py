@@ -13,6 +13,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lookahead.errors import MAX_PROGRAM_LENGTH, MAX_STATE_SIZE, ModelError
 from lookahead.program.graph import CONSTANT, OPERATIONS, Node, apply, as_node, ordered
+from lookahead.program.special import SPECIAL_FUNCTIONS
 from lookahead.tracebacks import users_line
 
 
@@ -22,10 +23,6 @@ def _power(base: Node, exponent: Node) -> Node:
     whole, half = divmod(abs(exponent.value), 1)
     product = reduce(Node.__mul__, [base] * int(whole), apply("sqrt", base) if half else as_node(1))
     return product if exponent.value >= 0 else 1 / product
-
-
-def _rint(x: Node) -> Node:
-    return apply("floor", x + 0.5)
 
 
 def _differ(a: Node, b: Node) -> Node:
@@ -42,6 +39,7 @@ def _odd(x: Node, of_magnitude: Node) -> Node:
 
 # numpy's functions by name, in terms of the graph's operations.
 _FUNCTIONS: dict[str, Callable[..., Node]] = {name: partial(apply, name) for name in OPERATIONS} | {
+    **SPECIAL_FUNCTIONS,
     "power": _power,
     "float_power": _power,
     "positive": lambda x: x,
@@ -52,11 +50,8 @@ _FUNCTIONS: dict[str, Callable[..., Node]] = {name: partial(apply, name) for nam
     "hypot": lambda a, b: apply("sqrt", a * a + b * b),
     "cbrt": lambda x: _odd(x, apply("power", abs(x), 1 / 3)),
     "exp2": lambda x: apply("exp", x * math.log(2)),
-    "expm1": lambda x: apply("exp", x) - 1,
     "log2": lambda x: apply("log", x) / math.log(2),
     "log10": lambda x: apply("log", x) / math.log(10),
-    "log1p": lambda x: apply("log", 1 + x),
-    "logaddexp": lambda a, b: (a + b + abs(a - b)) * 0.5 + apply("log", 1 + apply("exp", -abs(a - b))),
     "tan": lambda x: apply("sin", x) / apply("cos", x),
     "arctan": lambda x: apply("arctan2", x, 1),
     "arcsin": lambda x: apply("arctan2", x, apply("sqrt", 1 - x * x)),
@@ -72,15 +67,13 @@ _FUNCTIONS: dict[str, Callable[..., Node]] = {name: partial(apply, name) for nam
     "fmax": partial(apply, "maximum"),
     "clip": lambda x, low, high: apply("minimum", apply("maximum", x, low), high),
     "ceil": lambda x: -apply("floor", -x),
-    "rint": _rint,
     "trunc": lambda x: _odd(x, apply("floor", abs(x))),
     "floor_divide": lambda a, b: apply("floor", a / b),
     "fmod": lambda a, b: _odd(a, apply("remainder", abs(a), abs(b))),
     "sign": lambda x: apply("less", 0, x) - apply("less", x, 0),
     "copysign": lambda a, b: _odd(b, abs(a)),
     "greater": lambda a, b: apply("less", b, a),
-    "less_equal": lambda a, b: 1 - apply("less", b, a),
-    "greater_equal": lambda a, b: 1 - apply("less", a, b),
+    "greater_equal": lambda a, b: apply("less_equal", b, a),
     "not_equal": _differ,
     "equal": lambda a, b: 1 - _differ(a, b),
     **dict.fromkeys(("logical_and", "bitwise_and"), lambda a, b: _truth(a) * _truth(b)),
@@ -151,6 +144,7 @@ _ARRAY_FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.round: _round,
     np.around: _round,
     np.interp: _interp,
+    np.i0: partial(_call, "i0"),
 }
 
 

@@ -38,6 +38,8 @@ CODES = {STATE: 0, SOURCE: 0, INPUT: 0, OBSERVED: 0, CONSTANT: 0, "where": 3}
 CODES |= dict.fromkeys(("add", "subtract", "multiply", "divide", "remainder", "power", "arctan2"), 2)
 CODES |= dict.fromkeys(("minimum", "maximum", "less"), 2)
 CODES |= dict.fromkeys(("negative", "absolute", "floor", "sqrt", "exp", "log", "sin", "cos", "tanh"), 1)
+CODES |= dict.fromkeys(("less_equal", "logaddexp"), 2)
+CODES |= dict.fromkeys(("rint", "log1p", "expm1", "gammaln", "erf", "erfc", "log_ndtr", "i0e", "i1e"), 1)
 _NAMES = list(CODES)
 
 
