@@ -19,6 +19,7 @@ from lookahead.native.lanes import (
     WORDS,
     Lanes,
     absolute,
+    any_lane,
     call_llvm,
     floor,
     greater,
@@ -77,7 +78,7 @@ def lane_by_lane(name: str, arity: int) -> Callable[..., Lanes]:
     return primitive(LANES, *[LANES] * arity)(emit)
 
 
-power, tanh = lane_by_lane("pow", 2), lane_by_lane("tanh", 1)
+power, tanh, _fmod = lane_by_lane("pow", 2), lane_by_lane("tanh", 1), lane_by_lane("fmod", 2)
 
 _exp_series = polynomial(lambda: [1 / math.factorial(n) for n in range(13)])
 _atanh_series = polynomial(lambda: [2 / (2 * n + 1) for n in range(10)])
@@ -136,7 +137,7 @@ def log_of_sum(log_a: Lanes, log_b: Lanes) -> Lanes:
 @inline
 def _sine_past(x: Lanes, half_turns: Lanes, whole: Lanes) -> Lanes:
     rest = x - half_turns * _PI_HEAD - half_turns * _PI_REST
-    value = rest * sin_series(rest * rest)
+    value = where(absolute(x) < 1e15, rest * sin_series(rest * rest), math.nan)  # or it has no digit left
     return where(floor(whole * 0.5) == whole * 0.5, value, -value)
 
 
@@ -153,6 +154,15 @@ def cos(x: Lanes) -> Lanes:
 
 
 @inline
+def remainder(a: Lanes, b: Lanes) -> Lanes:
+    whole = floor(a / b)
+    rest, unusual = a - b * whole, (absolute(whole) > 1e15) | (absolute(b) == INF)
+    if any_lane(unusual):
+        rest = where(unusual, _fmod(a, b), rest)
+    return where(where(b < 0.0, -rest, rest) < 0.0, rest + b, rest)
+
+
+@inline
 def wrapped(angle: Lanes) -> Lanes:
     return angle - math.tau * nearest(angle * (1 / math.tau))
 
@@ -164,6 +174,7 @@ def arctan2(y: Lanes, x: Lanes) -> Lanes:
     turned = small > (math.sqrt(2) - 1) * large
     ratio = where(turned, small - large, small) / greater(TINY, where(turned, small + large, large))
     angle = ratio * _atan_series(ratio * ratio) + where(turned, math.pi / 4, 0.0)
+    angle = where((small == INF) & (large == INF), math.pi / 4, angle)
     angle = where(steep, math.pi / 2 - angle, angle)
     angle = where(x < 0.0, math.pi - angle, angle)
     return where(y < 0.0, -angle, angle)

@@ -191,7 +191,7 @@ def store(builder: ir.IRBuilder, pointer: ir.Value, offset: ir.Value, x: ir.Valu
 @primitive(LANES, DOUBLES, LANES)
 def gather(builder: ir.IRBuilder, table: ir.Value, index: ir.Value) -> ir.Value:
     """table[index] in each lane. Every index must be within the table."""
-    offsets, result = builder.fptosi(index, WORDS), ir.Constant(REALS, None)
+    offsets, result = builder.fptosi(index, ir.VectorType(ir.IntType(32), WIDTH)), ir.Constant(REALS, None)
     for lane in map(WORD, range(WIDTH)):
         value = builder.load(builder.gep(table, [builder.extract_element(offsets, lane)]))
         result = builder.insert_element(result, value, lane)

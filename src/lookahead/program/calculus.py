@@ -25,7 +25,7 @@ def _slope(node: Node, slopes: list[Node]) -> Node:
         "multiply": lambda: da * b + a * db,
         "divide": lambda: (da - node * db) / b,
         "negative": lambda: -da,
-        "absolute": lambda: _signed(da, a),
+        "absolute": lambda: signed(da, a),
         "sqrt": lambda: da * (0.5 / apply("maximum", node, 1e-150)),
         "exp": lambda: da * node,
         "log": lambda: da / a,
@@ -41,6 +41,7 @@ def _slope(node: Node, slopes: list[Node]) -> Node:
         "less": lambda: as_node(0),
         "where": lambda: apply("where", a, slopes[1], db),
         "less_equal": lambda: as_node(0),
+        **dict.fromkeys(("lookup", "search", "cell"), lambda: as_node(0)),
         "rint": lambda: da,
         "log1p": lambda: da / (1 + a),
         "expm1": lambda: da * apply("exp", a),
@@ -49,13 +50,14 @@ def _slope(node: Node, slopes: list[Node]) -> Node:
         "erf": lambda: da * (2 / math.sqrt(math.pi)) * apply("exp", -(a * a)),
         "erfc": lambda: da * (-2 / math.sqrt(math.pi)) * apply("exp", -(a * a)),
         "log_ndtr": lambda: da * apply("exp", -0.5 * a * a - node) / math.sqrt(math.tau),
-        "i0e": lambda: da * (apply("i1e", a) - _signed(node, a)),
-        "i1e": lambda: da * (apply("i0e", a) - _signed(node, a) - apply("where", a, node / a, 0.5)),
+        "i0e": lambda: da * (apply("i1e", a) - signed(node, a)),
+        "i1e": lambda: da * (apply("i0e", a) - signed(node, a) - apply("where", a, node / a, 0.5)),
     }
     return rules[node.operation]()
 
 
-def _signed(value: Node, by: Node) -> Node:
+def signed(value: Node, by: Node) -> Node:
+    """The value, negated where `by` is negative."""
     return apply("where", apply("less", by, 0), -value, value)
 
 

@@ -2,7 +2,7 @@
 
 Operands are *fixed* (the particle's state) or *varying* (a draw, an atom, a node of a quadrature). PREPARE
 computes all that depends on no varying operand; RUN does the rest, and can be repeated. Numbers never enter
-the source, so models that differ only in their constants share a kernel.
+the source, so models that differ only in their constants and tables share a kernel.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lookahead.native.compiler import Kernel, inline
-from lookahead.native.elementary import arctan2, cos, exp, log, power, sin, tanh
+from lookahead.native.elementary import arctan2, cos, exp, log, power, remainder, sin, tanh
 from lookahead.native.lanes import (
     BLOCK,
     WIDTH,
@@ -26,9 +26,10 @@ from lookahead.native.lanes import (
     store,
     where,
 )
+from lookahead.native.lookup import Entries, lookup, search
 from lookahead.native.special import erf, erfc, expm1, gammaln, i0e, i1e, log1p, log_ndtr, logaddexp
 from lookahead.native.structs import Routine, Struct, call, rows
-from lookahead.program.graph import INPUT, OBSERVED, STATE, Node, ordered
+from lookahead.program.graph import DISCRETE, INPUT, OBSERVED, STATE, TABLE, Node, ordered
 from lookahead.program.inputs import Inputs
 
 PREPARE, RUN = 1, 2
@@ -41,7 +42,6 @@ _CODE = {
     "negative": "-{0}",
     "minimum": "where(({0} < {1}) | ({0} != {0}), {0}, {1})",
     "maximum": "where(({0} > {1}) | ({0} != {0}), {0}, {1})",
-    "remainder": "{0} - {1} * floor({0} / {1})",
     "less": "where({0} < {1}, 1.0, 0.0)",
     "less_equal": "where({0} <= {1}, 1.0, 0.0)",
     "where": "where({0} != 0.0, {1}, {2})",
@@ -50,11 +50,13 @@ _FUNCTIONS = {"absolute": absolute, "sqrt": sqrt, "exp": exp, "log": log, "sin":
 _FUNCTIONS |= {"tanh": tanh, "arctan2": arctan2, "power": power, "floor": floor, "rint": nearest}
 _FUNCTIONS |= {"log1p": log1p, "expm1": expm1, "logaddexp": logaddexp, "gammaln": gammaln}
 _FUNCTIONS |= {"erf": erf, "erfc": erfc, "log_ndtr": log_ndtr, "i0e": i0e, "i1e": i1e}
+_FUNCTIONS |= {"remainder": remainder, "cell": floor, "lookup": lookup, "search": search}
 
 
 class Evaluator(Struct):
     code: Routine
     constants: Doubles
+    tables: list[Entries]
     inputs: Doubles
     observed: Doubles
     varying: Doubles  # a row for each varying operand
@@ -72,11 +74,20 @@ def compile_graph(outputs: Sequence[Node], varying: Sequence[Node], inputs: Inpu
     return Evaluator(
         code=_kernel(source),
         constants=constants,
+        tables=[
+            Entries(values=each.value, last=len(each.value) - 1)
+            for each in _tables(tuple(outputs), tuple(varying))
+        ],
         inputs=inputs.given,
         observed=inputs.observed,
         varying=rows(len(varying)),
         outputs=rows(height),
     )
+
+
+@lru_cache(maxsize=256)
+def _tables(outputs: tuple[Node, ...], varying: tuple[Node, ...]) -> list[Node]:
+    return [node for node in ordered(outputs, stop_at=varying) if node.operation == TABLE]
 
 
 @cache
@@ -103,6 +114,8 @@ def generate(outputs: tuple[Node, ...], varying: tuple[Node, ...]) -> tuple[str,
             level[node], reads[node] = _VARYING, f"load(varying, {varying.index(node) * BLOCK} + lane)"
         elif node.operation == STATE:
             level[node], reads[node] = _FIXED, f"load(states, {node.value * BLOCK} + lane)"
+        elif node.operation == TABLE:
+            level[node], reads[node] = _SHARED, f"evaluator.tables[{_tables(outputs, varying).index(node)}]"
         elif node.operands:
             level[node] = max(level[operand] for operand in node.operands)
         elif node.leaves:
@@ -112,6 +125,8 @@ def generate(outputs: tuple[Node, ...], varying: tuple[Node, ...]) -> tuple[str,
             level[node], reads[node] = _SHARED, f"splat(evaluator.constants[{len(constants)}])"
             constants.append(node.value)
 
+    # A product with the reciprocal is quicker than a quotient, but would make floor(49 / 49) zero.
+    exact = set(ordered(node for node in nodes if node.operation in DISCRETE | {"remainder"}))
     late = [node for node in nodes if level[node] == _VARYING]
     borrowed = dict.fromkeys(
         operand
@@ -130,7 +145,7 @@ def generate(outputs: tuple[Node, ...], varying: tuple[Node, ...]) -> tuple[str,
         for node in members:
             hoisted = level[node] == _SHARED and node not in given.keys() - reads.keys()
             code = given.get(node) or _operation(node, names)
-            if node not in given and node.operation == "divide" and not hoisted:
+            if node not in given and node.operation == "divide" and not hoisted and node not in exact:
                 top, bottom = node.operands
                 if level[bottom] == _SHARED and (flag == PREPARE or bottom in reads):
                     before.append(f"over_{names[bottom]} = 1.0 / {names[bottom]}")

@@ -11,6 +11,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 from scipy import special
 
+from lookahead.errors import LookaheadError
+
 # What a leaf stands for. An input is a number that all particles share: k, dt, control, context.
 STATE, MOTION_NOISE, SENSOR_NOISE, INPUT, OBSERVED = (
     "state",
@@ -22,6 +24,9 @@ STATE, MOTION_NOISE, SENSOR_NOISE, INPUT, OBSERVED = (
 LEAVES = (STATE, MOTION_NOISE, SENSOR_NOISE, INPUT, OBSERVED)
 # Both hold a number, which kernels read at run time. Only a constant takes part in simplification.
 CONSTANT, PARAMETER = "constant", "parameter"
+# Holds a flat array, which kernels also read at run time. It is only ever the first operand of TABLE_READS.
+TABLE, TABLE_READS = "table", ("lookup", "search")
+MAX_TABLE_VALUES = 2**27
 
 # Each operation in numpy. A truth value is the number 0 or 1.
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -56,13 +61,17 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "log_ndtr": special.log_ndtr,
     "i0e": special.i0e,
     "i1e": special.i1e,
+    "cell": np.floor,  # of a table: unlike `floor`, it has no slope and is no quantiser
+    "lookup": lambda values, index: values[np.fmin(np.fmax(index, 0), len(values) - 1).astype(np.intp)],
+    "search": lambda knots, x: np.maximum(np.searchsorted(knots, x, side="right") - 1.0, 0),
 }
 DISCRETE = frozenset({"floor", "rint", "less", "less_equal"})  # these give whole numbers
 NOT_SMOOTH = DISCRETE | {"absolute", "minimum", "maximum", "remainder", "where", "arctan2", "i0e", "i1e"}
+NOT_SMOOTH |= {"cell", *TABLE_READS}
 
 
 class Node:
-    """`value` is a leaf's index or a constant's number. `leaves` holds the leaves that it depends on."""
+    """`value` is a leaf's index, a constant's number or a table's array. It depends on its `leaves`."""
 
     __slots__ = ("__weakref__", "leaves", "operands", "operation", "value")
 
@@ -131,6 +140,13 @@ def as_node(value: Node | float) -> Node:
 
 def parameter(value: float) -> Node:
     return Node(PARAMETER, value=float(value))
+
+
+def table(values: Any) -> Node:
+    """The values are not copied."""
+    if not 0 < np.size(values) <= MAX_TABLE_VALUES:
+        raise LookaheadError(f"a table has {np.size(values)} values, and the limit is {MAX_TABLE_VALUES}")
+    return Node(TABLE, value=np.ascontiguousarray(values, dtype=float).reshape(-1))
 
 
 def apply(operation: str, *arguments: Node | float) -> Node:

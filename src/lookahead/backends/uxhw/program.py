@@ -14,10 +14,14 @@ from lookahead.noise import Noise, Uniform
 from lookahead.program.graph import (
     CONSTANT,
     INPUT,
+    MAX_TABLE_VALUES,
     MOTION_NOISE,
     OBSERVED,
+    PARAMETER,
     SENSOR_NOISE,
     STATE,
+    TABLE,
+    TABLE_READS,
     Node,
     apply,
     as_node,
@@ -25,6 +29,7 @@ from lookahead.program.graph import (
     leaves_in,
     ordered,
     substitute,
+    table,
 )
 from lookahead.program.inversion import EXACT, has_own_noise
 
@@ -33,13 +38,15 @@ SOURCE = MOTION_NOISE  # a device does not tell the motion's noise from the sens
 MAX_OPERATIONS = 4 * MAX_PROGRAM_LENGTH  # a motion, a sensor, and room to solve the sensor for its noise
 
 # An operation's code is its place here, with the number of its operands. Codes are public: only append.
-# A leaf's operand is its index; a constant's, its place in `constants`.
+# A leaf's operand is its index; a constant's, its place in `constants`. A table's two are the place of its
+# first value in `constants`, and its length.
 CODES = {STATE: 0, SOURCE: 0, INPUT: 0, OBSERVED: 0, CONSTANT: 0, "where": 3}
 CODES |= dict.fromkeys(("add", "subtract", "multiply", "divide", "remainder", "power", "arctan2"), 2)
 CODES |= dict.fromkeys(("minimum", "maximum", "less"), 2)
 CODES |= dict.fromkeys(("negative", "absolute", "floor", "sqrt", "exp", "log", "sin", "cos", "tanh"), 1)
 CODES |= dict.fromkeys(("less_equal", "logaddexp"), 2)
 CODES |= dict.fromkeys(("rint", "log1p", "expm1", "gammaln", "erf", "erfc", "log_ndtr", "i0e", "i1e"), 1)
+CODES |= {TABLE: 0, "lookup": 2, "search": 2, "cell": 1}
 _NAMES = list(CODES)
 
 
@@ -68,7 +75,8 @@ class UxProgram:
         whole_number("state_size", self.state_size, 1, MAX_STATE_SIZE)
         whole_number("input_size", self.input_size, 2, 2 + 2 * MAX_INPUT_SIZE)
         length = whole_number("the number of operations", len(self.operations), 1, MAX_OPERATIONS)
-        whole_number("the number of constants", len(self.constants), 0, length)
+        room = MAX_TABLE_VALUES if _NAMES.index(TABLE) in self.operations else 0
+        whole_number("the number of constants", len(self.constants), 0, length + room)
         whole_number("the number of outputs", len(self.outputs), 1, MAX_STATE_SIZE)
         sources = whole_number("positions / size", len(self.positions) / self.size, 0, 3 * MAX_STATE_SIZE)
         _require(len(self.operands) == 3 * length, "three operands for each operation")
@@ -76,7 +84,6 @@ class UxProgram:
         _require(
             ((self.outputs >= 0) & (self.outputs < length)).all(), "outputs that are among its operations"
         )
-        _require(not np.isnan(self.constants).any(), "constants that are not NaN")
         positions, masses = self.atoms
         _require(
             (np.abs(positions) < 1e300).all() and (np.diff(positions) >= 0).all(), "finite, rising positions"
@@ -84,12 +91,26 @@ class UxProgram:
         _require(((masses >= 0) & (masses <= 1)).all(), "masses from 0 to 1")
         _require(np.allclose(masses.sum(axis=1), 1), "masses that sum to 1 for each source")
         limits = [self.state_size, sources, self.input_size, len(self.outputs), len(self.constants)]
+        tables = set()
         for index, (code, operands) in enumerate(self._instructions()):
             _require(0 <= code < len(_NAMES), f"a known code for operation {index}")
-            limit, used = (limits[code], 1) if code < len(limits) else (index, CODES[_NAMES[code]])
+            if (name := _NAMES[code]) == TABLE:
+                start, count, _ = operands
+                _require(
+                    0 <= start < start + count <= len(self.constants), f"table {index} within its constants"
+                )
+                tables.add(index)
+            limit, used = (limits[code], 1) if code < len(limits) else (index, CODES[name])
             _require(
                 all(0 <= each < limit for each in operands[:used]), f"operation {index}'s operands in range"
             )
+            wanted = [name in TABLE_READS and place == 0 for place in range(CODES[name])]
+            given = [each in tables for each in operands[: CODES[name]]]
+            _require(given == wanted, f"a table as an operand of operation {index} only where it reads one")
+            _require(
+                name != CONSTANT or not np.isnan(self.constants[operands[0]]), "constants that are not NaN"
+            )
+        _require(tables.isdisjoint(self.outputs.tolist()), "outputs that are not tables")
 
     @property
     def atoms(self) -> tuple[np.ndarray, np.ndarray]:
@@ -111,6 +132,8 @@ class UxProgram:
             name = _NAMES[code]
             if name == CONSTANT:
                 nodes.append(as_node(self.constants[operands[0]]))
+            elif name == TABLE:
+                nodes.append(table(self.constants[operands[0] : operands[0] + operands[1]]))
             elif CODES[name]:
                 nodes.append(apply(name, *(nodes[each] for each in operands[: CODES[name]])))
             else:
@@ -152,16 +175,17 @@ def program_of(view: View, size: int) -> UxProgram:
     outputs = substitute(outputs, {source: leaf(SOURCE, index) for index, source in enumerate(sources)})
     place = {node: index for index, node in enumerate(ordered(outputs))}
     operations, operands = [], np.zeros((len(place), 3), dtype=np.int32)
-    constants: list[float] = []
+    constants, filled = [np.zeros(0)], 0
     for node, index in place.items():
         if node.operands:
             operands[index, : len(node.operands)] = [place[operand] for operand in node.operands]
         elif node.leaves:
             operands[index, 0] = node.value
         else:
-            operands[index, 0] = len(constants)
-            constants.append(node.value)
-        operations.append(_NAMES.index(node.operation if node.leaves or node.operands else CONSTANT))
+            constants.append(np.atleast_1d(node.value))
+            operands[index, :2] = filled, len(node.value) if node.operation == TABLE else 0
+            filled += len(constants[-1])
+        operations.append(_NAMES.index(CONSTANT if node.operation == PARAMETER else node.operation))
     atoms = np.array([_atoms(noises[source], size) for source in sources]).reshape(-1, 2, size)
     return UxProgram(
         size=size,
@@ -169,7 +193,7 @@ def program_of(view: View, size: int) -> UxProgram:
         input_size=view.input_size,
         operations=np.array(operations, dtype=np.uint8),
         operands=operands.reshape(-1),
-        constants=np.array(constants, dtype=float),
+        constants=np.concatenate(constants),
         outputs=np.array([place[output] for output in outputs], dtype=np.int32),
         positions=atoms[:, 0].flatten(),
         masses=atoms[:, 1].flatten(),

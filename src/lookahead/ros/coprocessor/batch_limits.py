@@ -2,6 +2,7 @@
 
 MAX_BATCH_NUMBERS = 2**20  # states x state size
 MAX_BATCH_SECONDS = 60.0
+MAX_PROGRAM_NUMBERS = 2**20  # its constants, with the values of its tables
 
 
 def slice_length(state_size: int, seconds_per_state: float) -> int:

@@ -6,11 +6,22 @@ from typing import Any
 import numpy as np
 
 from lookahead.backends.device import UxProgram
+from lookahead.errors import LookaheadError
+from lookahead.ros.coprocessor.batch_limits import MAX_PROGRAM_NUMBERS
 from lookahead.ros.messages import doubles
 from lookahead_pf.msg import Program
 
 
+def _check_size(constants: Any) -> None:
+    if len(constants) > MAX_PROGRAM_NUMBERS:
+        raise LookaheadError(
+            f"the number of constants and table values is {len(constants)}, and a coprocessor takes at most "
+            f"{MAX_PROGRAM_NUMBERS}: use a coarser table, or the uxhw backend, which runs in process"
+        )
+
+
 def to_message(program: UxProgram) -> Any:
+    _check_size(program.constants)
     return Program(
         size=program.size,
         state_size=program.state_size,
@@ -26,6 +37,7 @@ def to_message(program: UxProgram) -> Any:
 
 def from_message(message: Any) -> UxProgram:
     """Raises LookaheadError for a program that is malformed or past a limit."""
+    _check_size(message.constants)
     return UxProgram(
         size=message.size,
         state_size=message.state_size,
