@@ -1,7 +1,8 @@
 """A step of examples/terrain.py with the defaults, against a vectorised numpy bootstrap filter.
 
 Run it with `python benchmarks/terrain.py`. Both have 1,000 particles, resample systematically below half the
-effective size, and give a mean, a covariance and the evidence in each step. They take turns on the same flights.
+effective size, and give a mean, a covariance and the evidence in each step.
+They take turns on the same flights.
 """
 
 import math
@@ -50,6 +51,8 @@ def numpy_filter(coefficients, side, seed, flight):
         miss *= -0.5 / example.HEIGHT_STD**2
         weights *= np.exp(miss, out=miss)
         total = weights.sum()
+        if total < 1e-300:  # no particle explains the reading
+            weights[:], total = 1e-300 / PARTICLES, 1e-300
         weights *= 1 / total
         log_evidence += math.log(total / (example.HEIGHT_STD * math.sqrt(math.tau)))
         mean = x.dot(weights)
