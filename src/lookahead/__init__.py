@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from lookahead.filter.estimate import Estimate
     from lookahead.filter.predictive import predictive_likelihood
     from lookahead.model import Model, Motion, Sensor
-    from lookahead.noise import Laplace, Mixture, Normal, Samples, Uniform
+    from lookahead.noise import Discrete, Laplace, Mixture, Normal, Samples, Uniform
+    from lookahead.vectors import MultivariateNormal
 
 __all__ = [
+    "Discrete",
     "Distribution",
     "Estimate",
     "Laplace",
@@ -21,6 +23,7 @@ __all__ = [
     "Model",
     "ModelError",
     "Motion",
+    "MultivariateNormal",
     "Normal",
     "ParticleFilter",
     "Samples",
@@ -32,6 +35,7 @@ __all__ = [
 _HOMES = (
     "errors",
     "noise",
+    "vectors",
     "arithmetic.distribution",
     "model",
     "filter.estimate",

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lookahead.errors import LookaheadError
+from lookahead.errors import LARGEST_STATE, LookaheadError
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
@@ -64,3 +64,19 @@ def state_matrix(states: Any, size: int) -> np.ndarray:
     if array.ndim != 2 or array.shape[1] != size:
         raise LookaheadError(f"states must have the shape (N, {size}), not {array.shape}")
     return array
+
+
+def covariance_root(covariance: Any, size: int) -> np.ndarray:
+    """A matrix whose product with its transpose is the covariance. None is zeros."""
+    matrix = (
+        np.zeros((size, size)) if covariance is None else np.atleast_2d(as_floats("covariance", covariance))
+    )
+    if matrix.shape != (size, size) or not (np.abs(matrix) < LARGEST_STATE).all():
+        raise LookaheadError(
+            f"covariance must be a finite {size} x {size} matrix, smaller than {LARGEST_STATE}"
+        )
+    variances, axes = np.linalg.eigh(matrix)
+    tolerance = 1e-9 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > tolerance or variances[0] < -tolerance:
+        raise LookaheadError("covariance must be symmetric, with no negative variance in any direction")
+    return axes * np.sqrt(np.maximum(variances, 0.0))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
 
 from lookahead.arguments import state_matrix, vector, whole_number
 from lookahead.errors import MAX_INPUT_SIZE, MAX_STATE_SIZE, LookaheadError, ModelError
-from lookahead.noise import Noise, as_noise
+from lookahead.noise import Noise
+from lookahead.prior import checked_prior, marginals
 from lookahead.program.evaluator import generate
 from lookahead.program.graph import (
     INPUT,
@@ -30,18 +31,24 @@ from lookahead.program.graph import (
 from lookahead.program.inputs import Inputs, Missing
 from lookahead.program.inversion import Inverse, has_normal_noise, has_own_noise, invert
 from lookahead.program.missing import STAND_IN, masked_inverse
+from lookahead.program.recorded import Recorded
 from lookahead.program.tracing import name_of, trace
+from lookahead.vectors import with_scalar_sources
+
+_MOST_PRIOR_DRAWS = 1000  # batches, to find enough states that a constraint allows
 
 
-def _noises(function: Any, noise: Any) -> tuple[Noise, ...]:
+def _take_noise(declared: Motion | Sensor) -> None:
+    """Turns its noise into a tuple of independent sources."""
+    function, noise = declared.function, declared.noise
     if not callable(function):
         raise ModelError(f"a model needs a function of (x, noise, step), not {function!r}")
-    noises = tuple(map(as_noise, noise if isinstance(noise, Sequence) else [noise]))
-    if len(noises) > MAX_STATE_SIZE:
+    function, sources = with_scalar_sources(function, noise if isinstance(noise, Sequence) else [noise])
+    if len(sources) > MAX_STATE_SIZE:
         raise ModelError(
-            f"{name_of(function)} has {len(noises)} noise sources: the limit is {MAX_STATE_SIZE}"
+            f"{name_of(function)} has {len(sources)} noise sources: the limit is {MAX_STATE_SIZE}"
         )
-    return noises
+    vars(declared).update(function=function, noise=sources)
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,7 @@ class Motion:
     controls: int = 0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "noise", _noises(self.function, self.noise))
+        _take_noise(self)
         object.__setattr__(self, "controls", whole_number("controls", self.controls, 0, MAX_INPUT_SIZE))
 
 
@@ -67,27 +74,28 @@ class Sensor:
     angles: Sequence[int] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "noise", _noises(self.function, self.noise))
+        _take_noise(self)
         object.__setattr__(self, "context", whole_number("context", self.context, 0, MAX_INPUT_SIZE))
 
 
 class Model:
-    """`prior` names the state's components, in order. `angles` names those that wrap."""
+    """`prior` names the state's components, in order. `angles` names those that wrap.
+
+    `constraint(x, step)` is true for the states that are possible. Other particles get no weight.
+    """
 
     def __init__(
         self,
-        prior: Mapping[str, Any],
+        prior: Mapping[Any, Any],
         motion: Motion,
         sensors: Mapping[str, Sensor],
         angles: Sequence[str] = (),
+        constraint: Callable[..., Any] | None = None,
     ) -> None:
-        if not _is_named(prior, object) or not 0 < len(prior) <= MAX_STATE_SIZE:
-            raise ModelError(
-                f"prior must map 1 to {MAX_STATE_SIZE} names to noise, as in {{'x': Normal(0, 1)}}"
-            )
+        self._declared_prior = checked_prior(prior)
         if not isinstance(motion, Motion) or not _is_named(sensors, Sensor):
             raise ModelError("motion must be a Motion, and sensors must map names to a Sensor each")
-        self.prior = {name: as_noise(noise) for name, noise in prior.items()}
+        self.prior = prior = marginals(self._declared_prior)
         self.names, self.motion, self.sensors = tuple(prior), motion, dict(sensors)
         self.angles = (angles,) if isinstance(angles, str) else tuple(angles)
         if unknown := [name for name in self.angles if name not in prior]:
@@ -103,17 +111,38 @@ class Model:
             wrap(x) if name in self.angles else x for name, x in zip(prior, self._moved, strict=True)
         ]
         self._views = {name: _traced_view(self, sensor) for name, sensor in sensors.items()}
+        self.constraint = constraint
+        self._allowed: list[Node] = []
+        if constraint is not None:
+            tests = trace(_taking_noise(constraint), leaves(STATE, len(prior)), [], inputs, motion.controls)
+            self._allowed = [reduce(Node.__mul__, (apply("less", 0, abs(test)) for test in tests))]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # A graph's leaves are known by identity, so a copy is traced anew.
-        return Model, (self.prior, self.motion, self.sensors, self.angles)
+        motion = replace(self.motion, function=Recorded(self.motion.function, self._moved, MOTION_NOISE))
+        sensors = {name: _recorded(view) for name, view in self._views.items()}
+        constraint = self.constraint and partial(
+            _without_noise, Recorded(self.constraint, self._allowed, MOTION_NOISE)
+        )
+        return Model, (self._declared_prior, motion, sensors, self.angles, constraint)
 
     def observation_size(self, sensor: str | None = None) -> int:
         return len(view_of(self, sensor).outputs)
 
     def sample_prior(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """(count, d)"""
-        return np.column_stack([noise.sample(rng, count) for noise in self.prior.values()])
+        kept: list[np.ndarray] = []
+        for _ in range(_MOST_PRIOR_DRAWS):
+            size = max(count, 1000) if kept else count
+            states = np.column_stack([noise.sample(rng, size) for noise in self._declared_prior.values()])
+            if not self._allowed:
+                return states
+            [allowed] = evaluate(self._allowed, {STATE: states.T, INPUT: [0, 1, *[0] * self.motion.controls]})
+            kept.append(states[np.broadcast_to(allowed > 0, size)])
+            if sum(map(len, kept)) >= count:
+                return np.concatenate(kept)[:count]
+        raise ModelError(
+            "the constraint rules out nearly all of the prior: move the prior to where it allows"
+        )
 
     def move(
         self, states: Any, rng: np.random.Generator, k: int = 1, dt: float = 1.0, control: Any = ()
@@ -254,6 +283,32 @@ def view_of(model: Model, sensor: str | None) -> View:
 def motion_graph(model: Model) -> list[Node]:
     """The next state, with its angles wrapped."""
     return model._wrapped
+
+
+def constraint_graph(model: Model) -> list[Node]:
+    """Whether the next state is allowed, if there is a constraint."""
+    return substitute(model._allowed, dict(zip(leaves(STATE, len(model.names)), model._wrapped, strict=True)))
+
+
+def declared_prior(model: Model) -> Mapping[Any, Any]:
+    """With its correlations, which `model.prior` leaves out."""
+    return model._declared_prior
+
+
+def _recorded(view: View) -> Sensor:
+    return replace(view.sensor, function=Recorded(view.sensor.function, view.outputs, SENSOR_NOISE))
+
+
+def _taking_noise(constraint: Callable[..., Any]) -> Callable[..., Any]:
+    def traced(x: Any, _: Any, step: Any) -> Any:
+        return constraint(x, step)
+
+    traced.__name__ = name_of(constraint)
+    return traced
+
+
+def _without_noise(function: Callable[..., Any], x: Any, step: Any) -> Any:
+    return function(x, (), step)
 
 
 def _is_named(mapping: Any, kind: type) -> bool:

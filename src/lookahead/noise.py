@@ -20,6 +20,7 @@ from lookahead.arithmetic.ttr import compress
 from lookahead.errors import LookaheadError
 
 Atoms = tuple[np.ndarray, np.ndarray]
+MAX_DISCRETE_VALUES = 100_000
 
 
 class Noise(ABC):
@@ -181,6 +182,10 @@ class Mixture(Noise):
 
     def __init__(self, parts: Sequence[Any], weights: Any = None) -> None:
         noises = [as_noise(part) for part in parts]
+        if any(isinstance(noise, Discrete) for noise in noises):
+            raise LookaheadError(
+                "a Mixture takes no discrete parts: choose between two sources with np.where"
+            )
         shares = _numbers(np.ones(len(noises)) if weights is None else weights)
         if shares.shape != (len(noises),) or not (np.all(shares >= 0) and 0 < shares.sum() < math.inf):
             raise LookaheadError("a Mixture needs one or more parts, and a weight of 0 or more for each")
@@ -304,6 +309,71 @@ class ScipyNoise(Noise):
         return np.interp(x, *self._torque_table)
 
 
+class Discrete(Noise):
+    """One of `values`, chosen with `weights` (equal if left out). It has a probability, and no density."""
+
+    def __init__(self, values: Any, weights: Any = None) -> None:
+        given = _numbers(values)
+        shares = np.ones(given.shape) if weights is None else _numbers(weights)
+        if given.ndim != 1 or not 0 < len(given) <= MAX_DISCRETE_VALUES or not np.all(np.abs(given) < 1e150):
+            raise LookaheadError(f"Discrete needs a flat list of 1 to {MAX_DISCRETE_VALUES} finite numbers")
+        if shares.shape != given.shape or not (np.all(shares >= 0) and 0 < shares.sum() < math.inf):
+            raise LookaheadError("Discrete needs a weight of 0 or more for each value, and one above 0")
+        self.values, places = np.unique(given[shares > 0], return_inverse=True)
+        self.weights = np.bincount(places, shares[shares > 0]) / shares.sum()
+        self.mean = float(self.weights @ self.values)
+        self.variance = float(self.weights @ (self.values - self.mean) ** 2)
+        self._below = np.concatenate([[0.0], np.cumsum(self.weights)[:-1], [1.0]])
+        self._above = np.concatenate([[1.0], np.cumsum(self.weights[::-1])[-2::-1], [0.0]])
+
+    def __repr__(self) -> str:
+        return f"Discrete(<{len(self.values)} values>)"
+
+    def pdf(self, x: Any) -> np.ndarray:
+        """The probability of x."""
+        place = np.minimum(self.values.searchsorted(x), len(self.values) - 1)
+        return np.where(self.values[place] == x, self.weights[place], 0.0)
+
+    def cdf(self, x: Any) -> np.ndarray:
+        return self._below[self.values.searchsorted(x, side="right")]
+
+    def sf(self, x: Any) -> np.ndarray:
+        return self._above[self.values.searchsorted(x, side="right")]
+
+    def at_score(self, score: Any) -> np.ndarray:
+        tail = ndtr(-np.abs(score))
+        from_below, from_above = (
+            self._below[1:-1].searchsorted(tail),
+            (-self._above[1:-1]).searchsorted(-tail),
+        )
+        return self.values[np.where(np.asarray(score) < 0, from_below, from_above)]
+
+    def atoms(self, size: int) -> Atoms:
+        positions, masses, _ = compress(self.values, self.weights, size)
+        return positions, masses
+
+    def _torque(self, x: np.ndarray) -> np.ndarray:
+        return np.cumsum([0.0, *(self.weights * (self.values - self.mean))])[self.values.searchsorted(x)]
+
+
+def _from_scipy_discrete(frozen: Any) -> Discrete:
+    """Values with a probability below 1e-16 are left out."""
+    if hasattr(frozen.dist, "xk"):  # made from a table
+        return Discrete(frozen.dist.xk + (frozen.support()[0] - frozen.dist.xk[0]), frozen.dist.pk)
+    name, (low, high) = f"scipy.stats.{frozen.dist.name}{frozen.args}", frozen.support()
+    if np.ndim(low) or np.ndim(median := frozen.median()) or not math.isfinite(median):
+        raise LookaheadError(f"{name} must have valid parameters, each a single number")
+    for reach in 4 ** np.arange(2, 10):
+        values = np.arange(max(low, median - reach), min(high, median + reach) + 0.5)
+        weights = frozen.pmf(values)
+        if (
+            weights.sum() > 1 - 1e-9
+            and max(weights[0] * (values[0] > low), weights[-1] * (values[-1] < high)) < 1e-16
+        ):
+            return Discrete(values[weights > 1e-16], weights[weights > 1e-16])
+    raise LookaheadError(f"{name} takes over {MAX_DISCRETE_VALUES} values: use a continuous distribution")
+
+
 def _grid(noise: Noise) -> tuple[np.ndarray, ...]:
     """Edges, middles and masses of cells much finer than any atom."""
     coarse, fine = np.linspace(-6, 6, 2049), np.linspace(-6, 6, 2**17 + 1)
@@ -330,10 +400,14 @@ def as_noise(noise: Any) -> Noise:
         return noise
     if getattr(noise, "numargs", None) == 0:  # such as scipy's rv_histogram, which has nothing to freeze
         noise = noise.freeze()
+    if hasattr(noise, "xk"):
+        return Discrete(noise.xk, noise.pk)
+    if hasattr(noise, "dist") and hasattr(noise.dist, "pmf"):
+        return _from_scipy_discrete(noise)
     if hasattr(noise, "dist") and hasattr(noise.dist, "pdf"):
         wrapped = ScipyNoise(noise)
         return Normal(wrapped.mean, wrapped.spread) if noise.dist.name == "norm" else wrapped
     raise LookaheadError(
-        f"{noise!r} is not noise: use Normal, Laplace, Uniform, Mixture, Samples, "
-        "or a frozen continuous scipy.stats distribution such as scipy.stats.t(4)"
+        f"{noise!r} is not noise: use Normal, Laplace, Uniform, Mixture, Samples, Discrete, "
+        "or a frozen scipy.stats distribution such as scipy.stats.t(4)"
     )

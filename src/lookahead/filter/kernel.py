@@ -14,6 +14,7 @@ The lookahead only steers, so any backend converges to the same posterior.
 import math
 
 from lookahead.backends.backend import Lookahead, fill_densities
+from lookahead.errors import LARGEST_STATE
 from lookahead.filter.estimate import Summary
 from lookahead.filter.particles import ESS, INVALID, LOG_EVIDENCE, LOG_FIT, Particles, block_of
 from lookahead.native.compiler import Kernel, inline
@@ -45,8 +46,6 @@ from lookahead.program.evaluator import PREPARE, RUN, Evaluator, evaluate
 from lookahead.program.likelihood import SensorDensity
 from lookahead.proposals.proposal import Proposal
 
-LARGEST_STATE = 1e150  # its square is still a number
-
 # The random streams of a step.
 _NEXT_STEP, _BACKEND, _BRANCH, _PROPOSAL, _RESAMPLING, _NOISE = range(6)
 
@@ -58,7 +57,8 @@ class Plan(Struct):
     summary: Summary
     lookahead: Lookahead
     proposal: Proposal
-    motion: Evaluator
+    motion: Evaluator  # the next state, and then whether the constraint allows it
+    is_constrained: int
     noises: list[Family]
     sources: int
     likelihood: SensorDensity  # unset in a plan that only predicts
@@ -226,6 +226,13 @@ def _move(plan: Plan, start: int, count: int) -> None:
             is_number = absolute(value) < LARGEST_STATE
             store(row(moved, index), lane, where(is_number, value, load(row(parents, index), lane)))
             store(logs, lane, where(is_number, load(logs, lane), math.nan))
+    for lane in range(0, count if plan.is_constrained else 0, WIDTH):
+        # Those that are ruled out stay too, so that even a reset leaves none in a wall.
+        is_allowed = load(row(motion.outputs, particles.size), lane) > 0.0
+        store(logs, lane, where(is_allowed, load(logs, lane), -INF))
+        for index in range(particles.size):
+            state = where(is_allowed, load(row(moved, index), lane), load(row(parents, index), lane))
+            store(row(moved, index), lane, state)
 
 
 @Kernel
@@ -286,7 +293,7 @@ def conclude(plan: Plan, has_moved: int) -> None:
     particles.side ^= has_moved
     particles.key = stream(particles.key, _NEXT_STEP)
     log_total = _normalise(particles)
-    results[LOG_FIT] = log_total if plan.weigh or log_total == -INF else 0.0
+    results[LOG_FIT] = log_total if plan.weigh or plan.is_constrained or log_total == -INF else 0.0
     results[LOG_EVIDENCE] += results[LOG_FIT]
     call(plan.summary.summarise, plan.summary, particles)
 

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from lookahead.angles import wrap
-from lookahead.arguments import as_floats, one_of, share, state_matrix, vector, whole_number
+from lookahead.arguments import covariance_root, one_of, share, state_matrix, vector, whole_number
 from lookahead.backends.backend import KEPT_VIEWS
-from lookahead.errors import MAX_CELLS, MAX_PARTICLES, LookaheadError
+from lookahead.errors import LARGEST_STATE, MAX_CELLS, MAX_PARTICLES, LookaheadError
 from lookahead.filter.estimate import Estimate, new_summary, summarise
-from lookahead.filter.kernel import LARGEST_STATE
 from lookahead.filter.method import Choice, Method, checked, choose
 from lookahead.filter.particles import LOG_EVIDENCE, LOG_FIT, Particles, Saved
 from lookahead.filter.resampling import SCHEMES
@@ -113,7 +112,7 @@ class ParticleFilter:
             states = self._checked_states(states)
         elif mean is not None or covariance is not None:
             centre = self._checked_states([vector("mean", mean, len(self.model.names))])
-            root = _square_root(covariance, len(self.model.names))
+            root = covariance_root(covariance, len(self.model.names))
             states = centre + self.generator().standard_normal((self.particles, len(root))) @ root.T
         else:
             states = self.model.sample_prior(self.particles, self.generator())
@@ -243,18 +242,3 @@ def compile_for_missing(pf: ParticleFilter) -> None:
     pf.compile()
     for sensor in pf.model.sensors:
         pf._masked_stepper(view_of(pf.model, sensor))
-
-
-def _square_root(covariance: Any, size: int) -> np.ndarray:
-    matrix = (
-        np.zeros((size, size)) if covariance is None else np.atleast_2d(as_floats("covariance", covariance))
-    )
-    if matrix.shape != (size, size) or not (np.abs(matrix) < LARGEST_STATE).all():
-        raise LookaheadError(
-            f"covariance must be a finite {size} x {size} matrix, smaller than {LARGEST_STATE}"
-        )
-    variances, axes = np.linalg.eigh(matrix)
-    tolerance = 1e-9 * np.abs(matrix).max()
-    if np.abs(matrix - matrix.T).max() > tolerance or variances[0] < -tolerance:
-        raise LookaheadError("covariance must be symmetric, with no negative variance in any direction")
-    return axes * np.sqrt(np.maximum(variances, 0.0))

@@ -13,7 +13,7 @@ from lookahead.filter.kernel import Plan, conclude, look_ahead, move_and_weigh, 
 from lookahead.filter.method import Choice
 from lookahead.filter.particles import Particles
 from lookahead.filter.resampling import SCHEMES
-from lookahead.model import Model, View, motion_graph
+from lookahead.model import Model, View, constraint_graph, motion_graph
 from lookahead.native.compiler import Kernel
 from lookahead.native.lanes import BLOCK
 from lookahead.native.structs import rows
@@ -117,7 +117,8 @@ class Stepper:
             summary=summary,
             lookahead=Lookahead(),
             proposal=Proposal(),
-            motion=compile_graph(motion_graph(model), sources, inputs),
+            motion=compile_graph([*motion_graph(model), *constraint_graph(model)], sources, inputs),
+            is_constrained=model.constraint is not None,
             noises=[compile_noise(noise, "draw") for noise in model.motion.noise],
             sources=len(sources),
             select=select,
