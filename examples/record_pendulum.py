@@ -37,7 +37,7 @@ def main(bag, truth):
                     efforts,
                     message("geometry_msgs/WrenchStamped", header, message("geometry_msgs/Wrench", *vectors)),
                 ),
-                (heights, message("sensor_msgs/Range", header, 1, 0.1, 0.0, 2.0, height)),
+                (heights, message("sensor_msgs/Range", header, 1, 0.1, -0.1, 2.0, height)),
             ):
                 writer.write(connection, nanoseconds, STORE.serialize_cdr(sent, connection.msgtype))
             rows.append(f"{nanoseconds / 1e9},{angle}")

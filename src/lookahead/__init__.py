@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from lookahead.filter import ParticleFilter
     from lookahead.filter.estimate import Estimate
     from lookahead.filter.predictive import predictive_likelihood
+    from lookahead.filter.run import Track
     from lookahead.model import Model, Motion, Sensor
     from lookahead.noise import Discrete, Laplace, Mixture, Normal, Samples, Uniform
     from lookahead.vectors import MultivariateNormal
@@ -28,6 +29,7 @@ __all__ = [
     "ParticleFilter",
     "Samples",
     "Sensor",
+    "Track",
     "Uniform",
     "predictive_likelihood",
 ]
@@ -40,6 +42,7 @@ _HOMES = (
     "model",
     "filter.estimate",
     "filter",
+    "filter.run",
     "filter.predictive",
 )
 

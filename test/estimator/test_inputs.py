@@ -5,7 +5,7 @@ import pytest
 from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, Twist
 from nav_msgs.msg import Odometry as OdometryMessage
 from rosbags.typesys import Stores, get_typestore
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, LaserScan
 from sensor_msgs.msg import Range as RangeMessage
 
 from lookahead.estimator.config import load_settings
@@ -121,3 +121,16 @@ def test_a_range_outside_its_own_limits_is_dropped():
 def test_a_binding_that_cannot_work_is_refused(inputs, says):
     with pytest.raises(SettingError, match=says):
         declared_inputs(load_settings(None, {"model": "beacons", "inputs": inputs}))
+
+
+@pytest.mark.parametrize("bad", [math.nan, math.inf, 0.05, 200.5])
+def test_a_component_that_is_nan_or_out_of_range_is_missing_and_the_others_count(estimator, bad):
+    binding = {"model": "tag", "inputs.scan": {"type": "sensor_msgs/LaserScan", "fields": ["ranges"]}}
+    ours, expected = estimator(binding), estimator(binding)
+    (step,) = ours.feed_message("scan", LaserScan(range_min=0.1, range_max=200.0, ranges=[70, bad, 70]), 5.0)
+    assert (
+        step.estimate.mean.tolist() == expected.feed(observed((70, None, 70), 5.0))[0].estimate.mean.tolist()
+    )
+    assert ours.health(5)[1].values["missing components"] == 1
+    assert not ours.feed_message("scan", LaserScan(range_min=0.1, range_max=200.0, ranges=[bad] * 3), 5.1)
+    assert ours.summary()["dropped"] == 1

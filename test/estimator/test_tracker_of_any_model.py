@@ -86,8 +86,8 @@ def test_a_source_that_counts_from_one_again_restarts_the_filter(estimator):
 @pytest.mark.parametrize(
     ("bad", "reason"),
     [
-        (observed((math.nan, 0), k=3), "not finite"),
-        (observed((1e200, 0), k=3), "too large"),
+        (observed((math.nan, math.inf), k=3), "not finite"),
+        (observed((1e200, None), k=3), "too large"),
         (observed((0,), k=3), "wrong length"),
         (observed((0, 0), k=3, context=(1,)), "wrong length"),
         (observed((0, 0), k=3, control=(1,)), "wrong length"),

@@ -6,10 +6,10 @@ import argparse
 import gc
 import importlib
 import sys
-import time
 from contextlib import ExitStack
 
 from lookahead.cli import log_options
+from lookahead.progress import Progress
 
 add_arguments = log_options.add_log_options
 
@@ -34,8 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
             results = stack.enter_context(
                 ResultsFolder(arguments.out, RESULT_NAMES, arguments.overwrite, inputs)
             )
-        progress = _Progress()
-        stack.callback(progress.clear)
+        progress = stack.enter_context(Progress("replaying"))
         summary = replay(source, settings, results, progress.show)
     log_options.print_warnings(summary["warnings"])
     if arguments.json:
@@ -56,23 +55,3 @@ def _import_without_collecting(module: str) -> None:
             gc.freeze()
         finally:
             gc.enable()
-
-
-class _Progress:
-    """One line that is redrawn on a terminal; a new line every few seconds in a file or pipe."""
-
-    def __init__(self) -> None:
-        self._terminal = sys.stderr.isatty()
-        self._period = 0.2 if self._terminal else 5.0
-        self._due = time.monotonic() + self._period
-
-    def show(self, share: float) -> None:
-        if (now := time.monotonic()) >= self._due:
-            self._due = now + self._period
-            print(
-                f"replaying {share:4.0%}", end="\r" if self._terminal else "\n", file=sys.stderr, flush=True
-            )
-
-    def clear(self) -> None:
-        if self._terminal:
-            print("\x1b[K", end="", file=sys.stderr, flush=True)

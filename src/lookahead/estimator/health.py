@@ -33,6 +33,7 @@ class Status(NamedTuple):
 class _Tally:
     used: int = 0
     outliers: int = 0
+    missing: int = 0  # components
     drops: Counter[str] = field(default_factory=Counter)
     details: dict[str, str] = field(default_factory=dict)  # of the last drop for each reason
     arrivals: deque[float] = field(default_factory=lambda: deque(maxlen=50))
@@ -64,6 +65,7 @@ class Health:
             if not step.revised:
                 tally = self._tallies[step.input]
                 tally.outliers += step.outlier
+                tally.missing += step.missing
                 for source in step.distrusted:
                     self.distrusted[source] += 1
                 fit = tally.fit.get(step.source, 1.0)
@@ -122,6 +124,7 @@ class Health:
             values |= {"topic": source.topic, "rate": (len(arrivals) - 1) / span if span > 0 else 0.0}
         if tally.fit:
             values |= {"fit": sum(tally.fit.values()) / len(tally.fit), "outliers": tally.outliers}
+            values["missing components"] = tally.missing
             if poor := [each for each, fit in tally.fit.items() if fit < _POOR_FIT]:
                 faults.append(
                     f"most readings of {', '.join(poor[:10])} do not fit: check its place and its noise"

@@ -114,15 +114,29 @@ def decode(source: Input, message: Any, received: float) -> Event:
                 source.beacon.read(message) if source.beacon else message.header.frame_id
             ).lstrip("/")
         if source.fields:
-            event.values, event.context = (
-                tuple(number for path in paths for number in path.numbers(message))
-                for paths in (source.fields, source.context)
-            )
+            event.values = _within_limits(source, message)
+            event.context = tuple(number for path in source.context for number in path.numbers(message))
         else:
             source.part.decode(message, event)
         return event
     except (AttributeError, TypeError, ValueError, LookupError, OverflowError) as error:
         raise Dropped("wrong type", f"expected a {source.type}: {error}") from None
+
+
+def _within_limits(source: Input, message: Any) -> tuple[float | None, ...]:
+    """The values of the fields. A range beyond its message's own limits is missing (REP 117)."""
+    low = getattr(message, "range_min", getattr(message, "min_range", 0))
+    high = getattr(message, "range_max", getattr(message, "max_range", 0))
+    values = tuple(
+        None
+        if low < high and path.parts[0] in ("range", "ranges") and (low > value or value > high)
+        else value
+        for path in source.fields
+        for value in path.numbers(message)
+    )
+    if values and values.count(None) == len(values):
+        raise Dropped("out of range", f"it is outside the message's own {low:g} to {high:g} m")
+    return values
 
 
 def check_frame(message: Any, expected: str, setting: str) -> None:

@@ -26,6 +26,7 @@ class Outcome:
     fits: bool = True
     outlier: bool = False  # a component was not weighed, as it is wild or distrusted
     distrusted: Sequence[str] = ()  # the names of those of its components that are
+    missing: int = 0  # components
     lost: bool = False
 
 

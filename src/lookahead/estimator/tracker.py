@@ -195,5 +195,6 @@ class Tracker:
             fits=not is_placed or all(abs(each.score) < FITS for each in judged),
             outlier=any(left_out),
             distrusted=distrusted,
+            missing=reading.z.count(None),
             lost=self.state.is_lost,
         )

@@ -12,8 +12,9 @@ from lookahead.backends.backend import KEPT_VIEWS
 from lookahead.errors import LARGEST_STATE, MAX_CELLS, MAX_PARTICLES, LookaheadError
 from lookahead.filter.estimate import Estimate, new_summary, summarise
 from lookahead.filter.method import Choice, Method, checked, choose
-from lookahead.filter.particles import LOG_EVIDENCE, LOG_FIT, Particles, Saved
+from lookahead.filter.particles import INVALID, LOG_EVIDENCE, LOG_FIT, RESULTS, Particles, Saved
 from lookahead.filter.resampling import SCHEMES
+from lookahead.filter.run import Track, run_steps, series, track_of
 from lookahead.filter.stepper import Options, Stepper
 from lookahead.model import Model, View, checked_model, view_of, view_without
 from lookahead.program.inputs import Missing
@@ -60,7 +61,7 @@ class ParticleFilter:
         )
         entropy = np.random.SeedSequence(None if seed is None else whole_number("seed", seed, 0, 2**128))
         key = entropy.generate_state(1, np.uint64).view(np.int64)[0]
-        self._particles = Particles(size=len(model.names), results=np.zeros(4), key=key)
+        self._particles = Particles(size=len(model.names), results=np.zeros(RESULTS), key=key)
         self._particles.allocate(self._checked_count(particles))
         self._summary = new_summary([name in model.angles for name in model.names])
         self._results, self._values = self._particles.results, self._summary.values
@@ -79,11 +80,58 @@ class ParticleFilter:
             stepper = self._stepper_without(sensor, missing)
         if stepper.whole_step:
             stepper.whole_step()
-        elif (by_coprocessor := stepper.step_in_stages()) is not None:
-            self.coprocessor_steps += by_coprocessor
-            self.fallback_steps += not by_coprocessor
+        else:
+            self._step_in_stages(stepper)
         self.k += 1
         return self._estimate(True)
+
+    def run(
+        self,
+        observations: Any,
+        *,
+        sensor: str | None = None,
+        dt: Any = 1.0,
+        controls: Any = (),
+        contexts: Any = (),
+    ) -> Track:
+        """A step for each row of an array or frame (T, m), in which NaN is missing. Ctrl-C undoes them."""
+        view = view_of(self.model, sensor)
+        observed = series("observations", observations, self.model.observation_size(sensor))
+        steps, missing = len(observed), np.isnan(observed)
+        given = np.column_stack(
+            [
+                self.k + np.arange(1.0, steps + 1),
+                series("dt", dt, 1, steps),
+                series("controls", controls, self.model.motion.controls, steps),
+                series("contexts", contexts, view.sensor.context, steps),
+            ]
+        )
+        if (given[:, 1] < 0).any():
+            raise LookaheadError(
+                f"dt must not be negative, but row {given[:, 1].argmin()} is {given[:, 1].min()}"
+            )
+        lanes, stepper_of = {self._stepper(sensor): 0}, np.zeros(steps, dtype=np.int64)
+        if (gaps := missing.any(axis=1)).any():
+            patterns, pattern_of = np.unique(missing[gaps], axis=0, return_inverse=True)
+            steppers = [self._stepper_without(sensor, tuple(each)) for each in patterns.tolist()]
+            stepper_of[gaps] = np.array([lanes.setdefault(each, len(lanes)) for each in steppers])[
+                pattern_of.ravel()
+            ]
+        observed = np.where(missing, 0.0, observed)
+        inputs = [
+            each.inputs.laid_out(given[own], observed[own], missing[own])
+            for each, own in ((each, stepper_of == lane) for each, lane in lanes.items())
+        ]
+        before = self.snapshot()
+        try:
+            summaries, results = run_steps(list(lanes), stepper_of, inputs, self._step_in_stages)
+        except BaseException:
+            self.restore(before)
+            raise
+        self.k += steps
+        self.resets += int(np.sum(results[:, LOG_FIT] == _NEVER))
+        self.invalid += int(results[:, INVALID].sum())
+        return track_of(summaries, results, self.log_evidence)
 
     def predict(self, dt: float = 1.0, control: Any = ()) -> Estimate:
         """Advances k and moves the particles."""
@@ -175,6 +223,14 @@ class ParticleFilter:
         self._particles.key = int(rng.integers(-(2**63), 2**63))
         return rng
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (vars(self._options), self.snapshot())
+
+    def _step_in_stages(self, stepper: Stepper) -> None:
+        if (by_coprocessor := stepper.step_in_stages()) is not None:
+            self.coprocessor_steps += by_coprocessor
+            self.fallback_steps += not by_coprocessor
+
     def _choice(self, view: View) -> Choice:
         if view not in self._choices:
             self._choices[view] = choose(view, self._options.backend, self._options.proposal)
@@ -235,6 +291,12 @@ class ParticleFilter:
         if not (np.abs(states) < LARGEST_STATE).all():
             raise LookaheadError(f"states must be finite, and smaller than {LARGEST_STATE}")
         return states
+
+
+def _unpickled(options: dict[str, Any], snapshot: Snapshot) -> ParticleFilter:
+    copy = ParticleFilter(snapshot.model, 1, **options)
+    copy.restore(snapshot)
+    return copy
 
 
 def compile_for_missing(pf: ParticleFilter) -> None:

@@ -9,8 +9,8 @@ from lookahead.native.compiler import inline
 from lookahead.native.lanes import BLOCK, Doubles, Integers, shifted
 from lookahead.native.structs import Struct, rows
 
-# The entries of `Particles.results`.
-ESS, LOG_EVIDENCE, LOG_FIT, INVALID = range(4)
+# The entries of `Particles.results`, and their number.
+ESS, LOG_EVIDENCE, LOG_FIT, INVALID, RESULTS = range(5)
 
 
 class Particles(Struct):

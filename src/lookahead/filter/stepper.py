@@ -54,8 +54,9 @@ class Stepper:
         self._model, self._view, self._options, self._particles = model, view, options, particles
         self.inputs = view.new_inputs() if view else Inputs(model.motion.controls, 0, 0)
         self._plans = [self._plan(summary, choice) for _ in range(options.threads)]
-        self._address = self._plans[0].address
-        if self._plans[0].proposal.split and not particles.branch_rows:
+        self.plan = self._plans[0]
+        self._address = self.plan.address
+        if self.plan.proposal.split and not particles.branch_rows:
             particles.make_room_for_branches(MAX_BRANCHES)
         self._client = None
         if view and isinstance(options.backend, Coprocessor):
@@ -72,7 +73,7 @@ class Stepper:
             given, observed = self.inputs.given.copy(), self.inputs.observed.copy()
             densities = self._client.evaluate(self._program, self._particles.states(), given, observed)
         # The same threads for every stage: a plan that moves particles has prepared its proposal in `split`.
-        plan, threads = self._plans[0], self._threads_for(look_ahead, split, move_and_weigh)
+        plan, threads = self.plan, self._threads_for(look_ahead, split, move_and_weigh)
         if densities is not None:
             self._particles.lookahead[: self._particles.count] = densities
         elif plan.look_ahead:

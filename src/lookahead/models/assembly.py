@@ -38,7 +38,7 @@ def assemble(motion: MotionPart, sensors: Sequence[SensorPart], used: Collection
         return [*by_name(own.function)(x, v[:sources], step), *drifted]
 
     return Model(
-        prior={**motion.prior, **{each.name: each.prior for each in calibrations}},
+        prior={**(motion.joint_prior or motion.prior), **{each.name: each.prior for each in calibrations}},
         motion=Motion(
             move, [*own.noise, *[Normal(0, 1)] * len(calibrations)], own.controls + len(calibrations)
         ),
@@ -47,4 +47,5 @@ def assemble(motion: MotionPart, sensors: Sequence[SensorPart], used: Collection
             for name, sensor in {**motion.sensors, **added}.items()
         },
         angles=motion.angles,
+        constraint=motion.constraint,
     )

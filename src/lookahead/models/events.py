@@ -53,11 +53,17 @@ class Dropped(Exception):
 
 
 def checked(values: Any, what: str, size: int, largest: float = MAX_VALUE, gaps: bool = False) -> Any:
-    """A tuple of `size` floats, none beyond `largest`, or `Dropped`. With `gaps`, None stays None."""
+    """A tuple of `size` floats, none beyond `largest`, or `Dropped`.
+
+    With `gaps`, None stays None, and a value that is of no use becomes None as long as another is of use.
+    """
     if len(values) != size:
         raise Dropped("wrong length", f"{what} has {len(values)} values, not {size}")
     numbers = tuple([None if gaps and value is None else float(value) for value in values])
     for number in numbers:
         if number is not None and not abs(number) <= largest:
+            usable = tuple(each if each is not None and abs(each) <= largest else None for each in numbers)
+            if gaps and usable.count(None) < size:
+                return usable
             raise Dropped("too large" if math.isfinite(number) else "not finite", f"{what} holds {number:g}")
     return numbers

@@ -148,6 +148,8 @@ class MotionPart(Part, ABC):
     prior: Mapping[str, Any]
     motion: Motion
     angles: Sequence[str]
+    joint_prior: Mapping[Any, Any] = {}  # `prior` with its correlations, if it has any
+    constraint: Any = None
     sensors: Mapping[str, Sensor] = {}
     start: Any  # the first state
     is_model = False  # whether it is a whole `Model`: its prior knows where it starts, and it counts steps

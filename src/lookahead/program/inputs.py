@@ -16,7 +16,7 @@ Missing = tuple[bool, ...]  # for each component of an observation
 class Inputs:
     def __init__(self, controls: int, context: int, observation: int) -> None:
         self._sizes = controls, context, observation
-        values = np.zeros(2 + sum(self._sizes))
+        self.values = values = np.zeros(2 + sum(self._sizes))
         self.given, self.observed = np.split(values, [2 + controls + context])
         self._memory, self._pack = values.data.cast("B"), struct.Struct(f"{len(values)}d").pack
 
@@ -51,9 +51,11 @@ class Inputs:
         return missing if any(missing) else None
 
     def take(self, whole: "Inputs", missing: Missing) -> None:
-        """Copies a sensor's inputs. A masked view's have room for `missing`; others drop those components."""
-        if len(self.given) > len(whole.given):
-            self.given[:], self.observed[:] = (*whole.given, *missing), whole.observed
-        else:
-            self.given[:] = whole.given[: len(self.given)]
-            self.observed[:] = whole.observed[np.logical_not(missing)]
+        self.values[:] = self.laid_out(whole.given, whole.observed, np.array(missing))
+
+    def laid_out(self, given: np.ndarray, observed: np.ndarray, missing: np.ndarray) -> np.ndarray:
+        """A sensor's inputs, along the last axis. A masked view has room for `missing`; others drop them."""
+        if len(self.given) > given.shape[-1]:
+            return np.concatenate([given, missing, observed], axis=-1)
+        present = observed[~missing].reshape(*given.shape[:-1], len(self.observed))
+        return np.concatenate([given[..., : len(self.given)], present], axis=-1)

@@ -56,7 +56,7 @@ class Search:
         self._is_angle = np.isin(model.names, model.angles)
         self._is_place = np.isin(model.names, ("x", "y") if belief.has_pose else ())
         self._centre = np.array([noise.centre for noise in model.prior.values()])
-        self._scale = np.array([noise.spread for noise in model.prior.values()])
+        self._scale = np.array([noise.spread + 1e-12 for noise in model.prior.values()])
         if has_track:
             known = ~belief.is_calibration | keeps_calibration
             scale = np.where(

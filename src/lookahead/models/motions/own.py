@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lookahead.model import Model
+from lookahead.model import Model, declared_prior
 from lookahead.models.events import MAX_VALUE, Dropped, Entry, Event, checked
 from lookahead.models.motions.odometry import Odometry
 from lookahead.models.parts import Input, MotionPart, Move, Outlook
@@ -45,6 +45,9 @@ class OwnMotion(MotionPart):
 
         self.prior, self.angles, self.motion = model.prior, model.angles, by_position(model.motion)
         self.sensors = {name: by_position(sensor) for name, sensor in model.sensors.items()}
+        self.joint_prior = declared_prior(model)
+        if constraint := model.constraint:
+            self.constraint = lambda x, step: constraint(x[: len(model.names)], step)
         self.start = _State((0.0,) * model.motion.controls)
         super().__init__(settings, inputs)
 
