@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from lookahead.filter import ParticleFilter
     from lookahead.filter.estimate import Estimate
     from lookahead.filter.predictive import predictive_likelihood
-    from lookahead.model import Model, Motion, Sensor
+    from lookahead.model import Likelihood, Model, Motion, Sensor
     from lookahead.noise import Discrete, Laplace, Mixture, Normal, Samples, Uniform
     from lookahead.vectors import MultivariateNormal
 
@@ -18,6 +18,7 @@ __all__ = [
     "Distribution",
     "Estimate",
     "Laplace",
+    "Likelihood",
     "LookaheadError",
     "Mixture",
     "Model",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial, reduce
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,9 +14,12 @@ from lookahead.errors import MAX_INPUT_SIZE, MAX_STATE_SIZE, LookaheadError, Mod
 from lookahead.noise import Noise
 from lookahead.prior import checked_prior, marginals
 from lookahead.program.evaluator import generate
+from lookahead.program.formula.kernel import compile_formula
+from lookahead.program.formula.terms import Formula, questions_in
 from lookahead.program.graph import (
     INPUT,
     MOTION_NOISE,
+    OBSERVED,
     SENSOR_NOISE,
     STATE,
     Node,
@@ -26,10 +29,12 @@ from lookahead.program.graph import (
     leaves_in,
     ordered,
     substitute,
+    total,
     wrap,
 )
 from lookahead.program.inputs import Inputs, Missing
 from lookahead.program.inversion import Inverse, has_normal_noise, has_own_noise, invert
+from lookahead.program.likelihood import SensorDensity, compile_likelihood
 from lookahead.program.missing import STAND_IN, masked_inverse
 from lookahead.program.recorded import Recorded
 from lookahead.program.tracing import name_of, trace
@@ -78,6 +83,29 @@ class Sensor:
         object.__setattr__(self, "context", whole_number("context", self.context, 0, MAX_INPUT_SIZE))
 
 
+@dataclass(frozen=True)
+class Likelihood:
+    """`function(x, z, step)` gives log p(z | x) for a z of `size` components: one number, or a term for each.
+
+    `simulate` is a Sensor that gives such readings. Only `Model.observe` uses it.
+    """
+
+    function: Callable[..., Any]
+    size: int
+    context: int = 0
+    angles: Sequence[int] = ()
+    simulate: Sensor | None = None
+    noise: ClassVar[Sequence[Noise]] = ()
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise ModelError(f"a Likelihood needs a function of (x, z, step), not {self.function!r}")
+        if not isinstance(self.simulate, Sensor | None):
+            raise ModelError(f"simulate must be a Sensor, not {self.simulate!r}")
+        object.__setattr__(self, "size", whole_number("size", self.size, 1, MAX_STATE_SIZE))
+        object.__setattr__(self, "context", whole_number("context", self.context, 0, MAX_INPUT_SIZE))
+
+
 class Model:
     """`prior` names the state's components, in order. `angles` names those that wrap.
 
@@ -88,13 +116,15 @@ class Model:
         self,
         prior: Mapping[Any, Any],
         motion: Motion,
-        sensors: Mapping[str, Sensor],
+        sensors: Mapping[str, Sensor | Likelihood],
         angles: Sequence[str] = (),
         constraint: Callable[..., Any] | None = None,
     ) -> None:
         self._declared_prior = checked_prior(prior)
-        if not isinstance(motion, Motion) or not _is_named(sensors, Sensor):
-            raise ModelError("motion must be a Motion, and sensors must map names to a Sensor each")
+        if not isinstance(motion, Motion) or not _is_named(sensors, Sensor | Likelihood):
+            raise ModelError(
+                "motion must be a Motion, and sensors must map names to a Sensor or a Likelihood each"
+            )
         self.prior = prior = marginals(self._declared_prior)
         self.names, self.motion, self.sensors = tuple(prior), motion, dict(sensors)
         self.angles = (angles,) if isinstance(angles, str) else tuple(angles)
@@ -163,6 +193,13 @@ class Model:
     ) -> np.ndarray:
         """Simulates a sensor: (N, d) to (N, m)."""
         view = view_of(self, sensor)
+        if isinstance(view, LikelihoodView):
+            if view.simulator is None:
+                raise LookaheadError(
+                    f"{name_of(view.sensor.function)} is a Likelihood, which weighs readings but cannot "
+                    "draw them: give it simulate=Sensor(...)"
+                )
+            view = view.simulator
         inputs = [k, dt, *vector("control", control, self.motion.controls)]
         inputs += [*vector("context", context, view.sensor.context)]
         outputs = [wrap(z) if index in view.sensor.angles else z for index, z in enumerate(view.outputs)]
@@ -170,9 +207,13 @@ class Model:
 
     def kernel_source(self, sensor: str | None = None) -> str:
         """The generated code that moves a particle, and that solves the sensor for its noise. For reading."""
-        inverse = view_of(self, sensor).inverse
+        view = view_of(self, sensor)
         motion, _, _ = generate(tuple(self._wrapped), tuple(leaves(MOTION_NOISE, len(self.motion.noise))))
-        return f"{motion}\n\n{generate(tuple(inverse.terms), tuple(inverse.pushed))[0]}"
+        if view.formula:
+            nodes, varying = view.formula.nodes, [*view.formula.columns, *questions_in(view.formula.nodes)]
+        else:
+            nodes, varying = view.inverse.terms, []
+        return f"{motion}\n\n{generate(tuple(nodes), tuple(varying))[0]}"
 
     def _simulate(
         self, outputs: list[Node], states: Any, rng: np.random.Generator, inputs: Any, kind: str, noises: Any
@@ -191,7 +232,7 @@ class View:
     def __init__(
         self,
         model: Model,
-        sensor: Sensor,
+        sensor: Sensor | Likelihood,
         outputs: list[Node],
         noises: Sequence[Noise],
         angles: Sequence[int],
@@ -202,7 +243,8 @@ class View:
         self._state, self.moved = leaves(STATE, self.state_size), model._moved
         self.sensor_noise = dict(zip(leaves(SENSOR_NOISE, len(noises)), noises, strict=True))
         # The observation as a function of the state before the move.
-        self.predicted = substitute(self.outputs, dict(zip(self._state, self.moved, strict=True)))
+        self._move = dict(zip(self._state, self.moved, strict=True))
+        self.predicted = substitute(self.outputs, self._move)
         self.directions: dict[Node, Noise] = {
             source: model.motion.noise[source.value] for source in leaves_in(self.predicted, MOTION_NOISE)
         }
@@ -214,7 +256,24 @@ class View:
     @cached_property
     def inverse_ahead(self) -> Inverse:
         """The solutions as functions of the state before the move, and of the motion's noise."""
-        return self.inverse.substituted(dict(zip(self._state, self.moved, strict=True)))
+        return self.inverse.substituted(self._move)
+
+    @cached_property
+    def formula(self) -> Formula | None:
+        """p(z | x), unless the solutions give it exactly. If there is one, they only serve to steer."""
+        return None
+
+    def compile_weight(self, inputs: Inputs) -> SensorDensity:
+        """log p(z | x)"""
+        if self.formula:
+            return compile_formula(self.formula, [], inputs)
+        return compile_likelihood(self.inverse, [], inputs, logarithm=True)
+
+    def compile_ahead(self, inputs: Inputs) -> SensorDensity:
+        """p(z | the state before the move, and the directions), which are the first varying rows."""
+        if self.formula:
+            return compile_formula(self.formula.substituted(self._move), list(self.directions), inputs)
+        return compile_likelihood(self.inverse_ahead, list(self.directions), inputs)
 
     def new_inputs(self) -> Inputs:
         return Inputs(self.controls, self.sensor.context + len(self.flags), len(self.outputs))
@@ -222,10 +281,66 @@ class View:
     @cached_property
     def masked(self) -> View | None:
         """The one view that serves whichever components are missing, if the sensor's noise allows one."""
+        is_simple = has_own_noise(self.outputs) or has_normal_noise(self.outputs, self.sensor_noise)
+        return _MaskedView(self) if self._new_flags() and is_simple else None
+
+    def _new_flags(self) -> list[Node]:
+        """None, if there is no use or no room for them."""
         size = len(self.outputs)
         fits = size > 1 and self.input_size + size <= 2 + 2 * MAX_INPUT_SIZE  # a coprocessor's limit
-        is_simple = has_own_noise(self.outputs) or has_normal_noise(self.outputs, self.sensor_noise)
-        return _MaskedView(self) if fits and is_simple else None
+        return leaves(INPUT, self.input_size + size)[-size:] if fits else []
+
+    def only(self, kept: list[int]) -> View:
+        """The view of a sensor that has only those components."""
+        angles = [place for place, index in enumerate(kept) if index in self.angles]
+        return View(self.model, self.sensor, [self.outputs[at] for at in kept], self.sensor.noise, angles)
+
+
+class LikelihoodView(View):
+    """It predicts no reading, so its `outputs` are z itself. `terms` add up to `log_likelihood`."""
+
+    simulator: View | None = None
+
+    def __init__(
+        self,
+        model: Model,
+        sensor: Sensor | Likelihood,
+        terms: list[Node],
+        size: int,
+        flags: Sequence[Node] = (),
+    ) -> None:
+        self.flags, self.terms, self.log_likelihood = flags, terms, total(terms)
+        super().__init__(model, sensor, leaves(OBSERVED, size), (), sensor.angles)
+        sources = leaves_in(substitute(terms, self._move), MOTION_NOISE)
+        self.directions = {source: model.motion.noise[source.value] for source in sources}
+
+    @cached_property
+    def formula(self) -> Formula:
+        return Formula.of_logarithm(self.log_likelihood)
+
+    @cached_property
+    def masked(self) -> View | None:
+        flags, size = self._new_flags(), len(self.outputs)
+        if not flags or not all(self._stand_alone([at]) for at in range(size)):
+            return None
+        terms = [apply("where", flag, 0, term) for flag, term in zip(flags, self.terms, strict=True)]
+        return LikelihoodView(self.model, self.sensor, terms, size, flags)
+
+    def only(self, kept: list[int]) -> View:
+        if not self._stand_alone(kept):
+            raise LookaheadError(
+                f"{name_of(self.sensor.function)} reads a component of z that is missing: leave out the whole "
+                "reading, or return a list with one term of log p for each component, which reads only its own"
+            )
+        places = {self.outputs[at]: self.outputs[place] for place, at in enumerate(kept)}
+        terms = substitute([self.terms[at] for at in kept], places)
+        return LikelihoodView(self.model, self.sensor, terms, len(kept))
+
+    def _stand_alone(self, kept: list[int]) -> bool:
+        """Whether those components have terms that need no other."""
+        return len(self.terms) == len(self.outputs) and all(
+            each.value in kept for each in leaves_in([self.terms[at] for at in kept], OBSERVED)
+        )
 
 
 class _MaskedView(View):
@@ -233,7 +348,7 @@ class _MaskedView(View):
 
     def __init__(self, whole: View) -> None:
         size, noises = len(whole.outputs), whole.sensor.noise
-        self._whole, self.flags = whole, leaves(INPUT, whole.input_size + size)[-size:]
+        self._whole, self.flags = whole, whole._new_flags()
         stand_ins = leaves(SENSOR_NOISE, len(noises) + size)[-size:]
         outputs = [apply("where", *each) for each in zip(self.flags, stand_ins, whole.outputs, strict=True)]
         super().__init__(whole.model, whole.sensor, outputs, [*noises, *[STAND_IN] * size], whole.angles)
@@ -248,12 +363,30 @@ class _MaskedView(View):
 @lru_cache(maxsize=64)
 def view_without(whole: View, missing: Missing) -> View:
     """The view of a sensor that has only the other components."""
-    kept = [index for index, is_missing in enumerate(missing) if not is_missing]
-    angles = [place for place, index in enumerate(kept) if index in whole.angles]
-    return View(whole.model, whole.sensor, [whole.outputs[at] for at in kept], whole.sensor.noise, angles)
+    return whole.only([index for index, is_missing in enumerate(missing) if not is_missing])
 
 
-def _traced_view(model: Model, sensor: Sensor) -> View:
+def _likelihood_view(model: Model, sensor: Likelihood) -> View:
+    controls, name, size = model.motion.controls, name_of(sensor.function), sensor.size
+    state, inputs = leaves(STATE, len(model.names)), leaves(INPUT, 2 + controls + sensor.context)
+    terms = trace(sensor.function, state, leaves(OBSERVED, size), inputs, controls)
+    if len(terms) not in (1, size):
+        raise ModelError(
+            f"{name} returns {len(terms)} values, but z has {size}: return log p, or a term for each component"
+        )
+    if not all(index in range(size) for index in sensor.angles):
+        raise ModelError(f"the angles of {name} must be indices into the {size} components of z")
+    view = LikelihoodView(model, sensor, terms, size)
+    if sensor.simulate:
+        view.simulator = _traced_view(model, replace(sensor.simulate, context=sensor.context))
+        if len(view.simulator.outputs) != size:
+            raise ModelError(f"the Sensor that simulates {name} must return {size} values")
+    return view
+
+
+def _traced_view(model: Model, sensor: Sensor | Likelihood) -> View:
+    if isinstance(sensor, Likelihood):
+        return _likelihood_view(model, sensor)
     controls, name = model.motion.controls, name_of(sensor.function)
     state, noise = leaves(STATE, len(model.names)), leaves(SENSOR_NOISE, len(sensor.noise))
     outputs = trace(sensor.function, state, noise, leaves(INPUT, 2 + controls + sensor.context), controls)
@@ -295,7 +428,10 @@ def declared_prior(model: Model) -> Mapping[Any, Any]:
     return model._declared_prior
 
 
-def _recorded(view: View) -> Sensor:
+def _recorded(view: View) -> Any:
+    if isinstance(view, LikelihoodView) and isinstance(view.sensor, Likelihood):
+        function = Recorded(view.sensor.function, view.terms, OBSERVED)
+        return replace(view.sensor, function=function, simulate=view.simulator and _recorded(view.simulator))
     return replace(view.sensor, function=Recorded(view.sensor.function, view.outputs, SENSOR_NOISE))
 
 
@@ -311,7 +447,7 @@ def _without_noise(function: Callable[..., Any], x: Any, step: Any) -> Any:
     return function(x, (), step)
 
 
-def _is_named(mapping: Any, kind: type) -> bool:
+def _is_named(mapping: Any, kind: Any) -> bool:
     return isinstance(mapping, Mapping) and all(
         isinstance(name, str) and isinstance(value, kind) for name, value in mapping.items()
     )

@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from lookahead.arguments import state_matrix, whole_number
-from lookahead.errors import MAX_PARTICLES
-from lookahead.model import Model, View, view_of, view_without
+from lookahead.errors import MAX_PARTICLES, LookaheadError
+from lookahead.model import LikelihoodView, Model, View, view_of, view_without
 from lookahead.native.compiler import Kernel, inline
 from lookahead.native.lanes import BLOCK, WIDTH, Doubles, load, shifted, store
 from lookahead.native.random import stream
@@ -52,6 +52,14 @@ class Backend(ABC):
     name: ClassVar[str]
     # Whether a masked view's density is the marginal one. If not, it is off by a factor, and can only steer.
     _masks_exactly: ClassVar[bool] = True
+    _weighs_by_formula: ClassVar[bool] = True  # if not, it works on the sensor's own graph
+
+    def _check(self, view: View) -> None:
+        if isinstance(view, LikelihoodView) and not self._weighs_by_formula:
+            raise LookaheadError(
+                f"the backend {self.name} needs a Sensor's noise, which a Likelihood lacks: "
+                "use 'auto', 'quadrature', 'monte_carlo' or 'pointwise'"
+            )
 
     @abstractmethod
     def _compile(self, view: View, inputs: Inputs) -> Lookahead: ...
@@ -59,6 +67,7 @@ class Backend(ABC):
     def bind(self, model: Model, sensor: str | None = None) -> "BoundBackend":
         """`predictive_likelihood` as a function that is ready to be called many times, by one thread."""
         whole = view_of(model, sensor)
+        self._check(whole)
         bind_part = lru_cache(KEPT_VIEWS)(self._bind)
 
         def without(missing: Missing) -> BoundBackend:

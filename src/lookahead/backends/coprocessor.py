@@ -27,6 +27,7 @@ class Coprocessor(Backend):
     client: Client
     size: int = 8
     name = "coprocessor"
+    _weighs_by_formula = False
     _masks_exactly = False
 
     def __post_init__(self) -> None:

@@ -14,7 +14,7 @@ from lookahead.native.structs import call, rows
 from lookahead.program.compiled_noise import compile_noise
 from lookahead.program.evaluator import PREPARE, evaluate
 from lookahead.program.inputs import Inputs
-from lookahead.program.likelihood import SensorDensity, compile_likelihood
+from lookahead.program.likelihood import SensorDensity
 
 MAX_DRAWS = 10_000_000
 
@@ -44,7 +44,7 @@ class MonteCarlo(Backend):
         routine = "quantile" if self.sampling == "stratified" else "draw"
         plan = _Draws(
             densities=_average,
-            likelihood=compile_likelihood(view.inverse_ahead, list(view.directions), inputs),
+            likelihood=view.compile_ahead(inputs),
             noises=[compile_noise(noise, routine) for noise in view.directions.values()],
             directions=len(view.directions),
             draws=self.draws,

@@ -10,7 +10,7 @@ from lookahead.native.rowwise import fill
 from lookahead.native.structs import call
 from lookahead.program.evaluator import PREPARE, evaluate
 from lookahead.program.inputs import Inputs
-from lookahead.program.likelihood import SensorDensity, compile_likelihood
+from lookahead.program.likelihood import SensorDensity
 
 
 class _Point(Lookahead):
@@ -22,7 +22,7 @@ class Pointwise(Backend):
     name = "pointwise"
 
     def _compile(self, view: View, inputs: Inputs) -> Lookahead:
-        likelihood = compile_likelihood(view.inverse_ahead, list(view.directions), inputs)
+        likelihood = view.compile_ahead(inputs)
         for values, noise in zip(likelihood.evaluator.varying, view.directions.values(), strict=False):
             values[:] = noise.centre
         return _Point(densities=_at_the_mean, likelihood=likelihood)

@@ -25,6 +25,7 @@ class VarSum(Backend):
     """A normal density; for a scalar observation, a Laplace one if the largest term is from Laplace noise."""
 
     name = "varsum"
+    _weighs_by_formula = False
 
     def _compile(self, view: View, inputs: Inputs) -> Lookahead:
         return _Formula(densities=_by_formula, evaluator=compile_graph([_density(view)], [], inputs))

@@ -7,9 +7,11 @@ from lookahead.arguments import one_of
 from lookahead.backends import BACKENDS
 from lookahead.backends.backend import Backend
 from lookahead.backends.quadrature import Quadrature
+from lookahead.backends.quadrature.fixed_nodes import has_discrete_motion, needs_fixed_nodes
 from lookahead.backends.quadrature.gauss_newton import is_linear_gaussian
 from lookahead.errors import LookaheadError
-from lookahead.model import View
+from lookahead.model import LikelihoodView, View
+from lookahead.noise import Discrete
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ def checked(backend: Any, proposal: Any) -> tuple[Backend | str | None, str]:
 
 
 def _guidance_pays(view: View) -> bool:
-    if not view.directions or view.inverse.pushed:
+    if not view.directions or needs_fixed_nodes(view):
         return False
     # One number a step leaves a posterior that is wide in the other directions: particle count decides.
     return len(view.directions) == 1 or len(view.outputs) > 1 or is_linear_gaussian(view)
@@ -42,6 +44,13 @@ Choice = tuple[Backend | None, Method]
 
 
 def choose(view: View, backend: Backend | str | None, proposal: str) -> Choice:
+    is_discrete = has_discrete_motion(view) or any(isinstance(each, Discrete) for each in view.sensor.noise)
+    if proposal == "optimal" and view.directions and (is_discrete or isinstance(view, LikelihoodView)):
+        raise LookaheadError(
+            "the optimal proposal takes neither a Likelihood nor discrete noise: use proposal='auto'"
+        )
+    if isinstance(backend, Backend):
+        backend._check(view)
     if isinstance(backend, str):
         backend = Quadrature() if proposal == "optimal" or _guidance_pays(view) else None
     if proposal == "auto":

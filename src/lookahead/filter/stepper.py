@@ -21,7 +21,6 @@ from lookahead.program.compiled_noise import compile_noise
 from lookahead.program.evaluator import compile_graph
 from lookahead.program.graph import MOTION_NOISE, leaves
 from lookahead.program.inputs import Inputs
-from lookahead.program.likelihood import compile_likelihood
 from lookahead.proposals import compile_optimal
 from lookahead.proposals.proposal import MAX_BRANCHES, Proposal
 
@@ -131,7 +130,7 @@ class Stepper:
         if view is None or choice is None:
             plan.resample_below = min(plan.resample_below, 1 - 1e-9)  # equal weights are best left alone
             return plan
-        plan.weigh, plan.likelihood = weigh, compile_likelihood(view.inverse, [], inputs, logarithm=True)
+        plan.weigh, plan.likelihood = weigh, view.compile_weight(inputs)
         backend, method = choice
         # Unless lookahead and proposal come from the same integral, their mismatch needs a wide share.
         usual_share = 0.01 if isinstance(backend, Quadrature) and method.proposal == "optimal" else 0.2

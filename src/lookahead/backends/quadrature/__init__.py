@@ -1,4 +1,4 @@
-"""The lookahead by numerical integration. The model's graph decides which of three methods does it."""
+"""The lookahead by numerical integration. The model's graph decides which of four methods does it."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,13 @@ from lookahead.arguments import whole_number
 from lookahead.backends.backend import Backend, Lookahead
 from lookahead.backends.pointwise import Pointwise
 from lookahead.backends.quadrature.cells import compile_cells
+from lookahead.backends.quadrature.fixed_nodes import compile_fixed_nodes, needs_fixed_nodes
 from lookahead.backends.quadrature.gauss_newton import compile_gauss_newton, is_linear_gaussian
 from lookahead.backends.quadrature.shared_nodes import can_share_nodes, compile_shared_nodes
 from lookahead.model import View
 from lookahead.program.inputs import Inputs
+
+_NODES_A_CELL = 16
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Quadrature(Backend):
     def _compile(self, view: View, inputs: Inputs, for_proposal: bool = False) -> Lookahead:
         if not view.directions:
             return Pointwise()._compile(view, inputs)
+        if needs_fixed_nodes(view) and not for_proposal:
+            return compile_fixed_nodes(view, inputs, _NODES_A_CELL * self.cells)
         if len(view.directions) > 1 or is_linear_gaussian(view):
             return compile_gauss_newton(view, inputs)
         cells = compile_cells(view, inputs, self.cells)

@@ -18,6 +18,7 @@ class UxHw(Backend):
 
     size: int = 8
     name = "uxhw"
+    _weighs_by_formula = False
     _masks_exactly = False
 
     def __post_init__(self) -> None:
