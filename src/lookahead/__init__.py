@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from lookahead.filter.estimate import Estimate
     from lookahead.filter.predictive import predictive_likelihood
     from lookahead.filter.run import Track
-    from lookahead.model import Model, Motion, Sensor
+    from lookahead.model import Likelihood, Model, Motion, Sensor
     from lookahead.noise import Discrete, Laplace, Mixture, Normal, Samples, Uniform
     from lookahead.vectors import MultivariateNormal
 
@@ -19,6 +19,7 @@ __all__ = [
     "Distribution",
     "Estimate",
     "Laplace",
+    "Likelihood",
     "LookaheadError",
     "Mixture",
     "Model",
