@@ -133,5 +133,7 @@ def test_the_manual_lists_the_names_for_writing_a_part():
 def test_the_manuals_example_runs():
     page = (Path(__file__).parents[1] / "docs" / "library.md").read_text()
     names = {}
-    exec(page.split("```python")[1].split("```")[0], names)
-    assert abs(names["estimate"].mode[0]) == pytest.approx((20 * 4.2) ** 0.5, abs=0.06)
+    for block in page.split("```python")[1:]:
+        exec(block.split("```")[0], names)
+    assert abs(names["track"].modes[0, 0]) == pytest.approx((20 * 4.2) ** 0.5, abs=0.06)
+    assert names["rates"][-1, 0] == pytest.approx(10.4, abs=1)

@@ -285,3 +285,10 @@ def test_the_nav2_bag_is_fused_by_config_alone(shared, replayed, tmp_path):
 def test_the_raw_plaza_log_is_tracked_within_forty_centimetres(shared, replayed):
     summary = replayed(shared / "data/plaza2", "plaza", "--set", "backend=uxhw").summary
     assert summary["backend"] == "uxhw" and summary["rmse"] < 0.40
+
+
+def test_a_likelihood_is_replayed_and_reported(tmp_path, replayed):
+    (tmp_path / "counts.csv").write_text("z,truth\n" + "20,0.9957\n" * 30)
+    (tmp_path / "counts.yaml").write_text("model: own_likelihoods:counts\n")
+    result = replayed(tmp_path / "counts.csv", tmp_path / "counts.yaml")
+    assert result.summary["rmse"] < 0.06 and result.summary["warnings"] == []

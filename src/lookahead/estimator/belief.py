@@ -13,7 +13,7 @@ from lookahead.angles import wrap
 from lookahead.estimator.particle_count import ParticleCount
 from lookahead.filter import ParticleFilter
 from lookahead.filter.estimate import Estimate
-from lookahead.filter.innovation import Innovation, Probe
+from lookahead.filter.innovation import WILD, FitProbe, Innovation, probe_of
 from lookahead.filter.particle_filter import compile_for_missing
 from lookahead.filter.regularise import Regulariser
 from lookahead.model import view_of
@@ -26,6 +26,7 @@ from lookahead.settings.schema import Settings
 
 _DEPLETED = 0.25  # an ESS share at which regularising cannot wait
 _OPEN_ANGLE_VARIANCE = 0.25
+_USUAL_FIT_MEMORY = 10  # readings
 _MOST_WIDENING = 10.0
 _SAME_PLACE = 0.3  # metres, or three times the range noise: modes this near are one
 
@@ -34,16 +35,18 @@ class _Snapshot(NamedTuple):
     filter: Any
     estimate: Estimate
     recoveries: int
+    usual_fits: dict[str, float]
 
 
 class Belief:
     def __init__(self, particle_filter: ParticleFilter) -> None:
         self.filter, self.model = particle_filter, particle_filter.model
-        self.probe = cache(partial(Probe, particle_filter))
+        self.probe = cache(partial(probe_of, particle_filter))
         self._regulariser = cache(partial(Regulariser, particle_filter))
         self.has_pose = "x" in self.model.names and "y" in self.model.names
         self.estimate = particle_filter.estimate()
         self.recoveries = 0
+        self.usual_fits: dict[str, float] = {}  # of sensors without residuals; never changed in place
         self._angles = [self.model.names.index(name) for name in self.model.angles]
         self._place = [self.model.names.index(name) for name in "xy" if self.has_pose]
         self._snapshot: _Snapshot | None = None  # until the next change, so that odometry copies nothing
@@ -75,13 +78,15 @@ class Belief:
 
     def snapshot(self) -> _Snapshot:
         if self._snapshot is None:
-            self._snapshot = _Snapshot(self.filter.snapshot(), self.estimate, self.recoveries)
+            self._snapshot = _Snapshot(
+                self.filter.snapshot(), self.estimate, self.recoveries, self.usual_fits
+            )
         return self._snapshot
 
     def restore(self, snapshot: _Snapshot) -> None:
         if snapshot is not self._snapshot:
             self.filter.restore(snapshot.filter)
-            self.estimate, self.recoveries, self._snapshot = snapshot.estimate, snapshot.recoveries, snapshot
+            (_, self.estimate, self.recoveries, self.usual_fits), self._snapshot = snapshot, snapshot
 
     def generator(self) -> np.random.Generator:
         self._snapshot = None
@@ -101,9 +106,15 @@ class Belief:
 
     def innovations(self, reading: Reading, move: Move) -> list[Innovation | None]:
         moves, probe = move.steps > 0, self.probe(reading.sensor)
-        return probe.innovations(
-            reading.z, moves, self.filter.k + moves, move.dt, move.control, reading.context
-        )
+        inputs = self.filter.k + moves, move.dt, move.control, reading.context
+        if not isinstance(probe, FitProbe):
+            return probe.innovations(reading.z, moves, *inputs)
+        found = probe.judged(usual := self.usual_fits.get(reading.sensor), reading.z, moves, *inputs)
+        if found[0] and found[0].score < WILD:
+            fit = found[0].log_fit * len(found)
+            usual = fit if usual is None else usual + (fit - usual) / _USUAL_FIT_MEMORY
+            self.usual_fits, self._snapshot = self.usual_fits | {reading.sensor: usual}, None
+        return found
 
     def predict(self, move: Move) -> None:
         self._note(self.filter.predict(move.dt, move.control))

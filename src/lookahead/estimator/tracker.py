@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lookahead.errors import LookaheadError
 from lookahead.estimator.belief import Belief
 from lookahead.estimator.forecast import Forecast
 from lookahead.estimator.outcome import Outcome, Pose
@@ -11,9 +12,10 @@ from lookahead.estimator.setup.model_factory import Parts
 from lookahead.estimator.trust.policy import FITS, Source
 from lookahead.estimator.trust.recovery import PLACED, STARTED, UNPLACED, Recovery, Watch
 from lookahead.estimator.trust.search import Seen
+from lookahead.model import view_of, view_without
 from lookahead.models.assembly import calibrations_of
 from lookahead.models.covariance import NO_INFORMATION
-from lookahead.models.events import Entry, Event
+from lookahead.models.events import Dropped, Entry, Event
 from lookahead.models.parts import Input, Move, Reading
 from lookahead.models.planar import Planar
 from lookahead.settings.schema import Settings
@@ -96,6 +98,8 @@ class Tracker:
         entry = Entry(
             time, source.name, Reading(tuple(z), context, own or source.name, sensor or source.use), time
         )
+        if 0 < entry.content.z.count(None) < len(z):
+            self._check_gaps(entry.content)
         self._motion.schedule(event, entry, self.belief.filter.k)
         return entry
 
@@ -113,6 +117,14 @@ class Tracker:
         if self.state.watch.origin == UNPLACED:
             return None
         return self._forecast.pose(self._motion.outlook(self.state.motion, now))
+
+    def _check_gaps(self, reading: Reading) -> None:
+        view = view_of(self.belief.model, reading.sensor)
+        try:
+            if not view.masked:
+                view_without(view, tuple(value is None for value in reading.z))
+        except LookaheadError as error:
+            raise Dropped("incomplete", str(error)) from None
 
     def _begin(self, origin: str) -> None:
         motion = self._motion.placed(self.state.motion)
@@ -139,7 +151,9 @@ class Tracker:
         innovations = belief.innovations(reading, move)
         trust = watch.trust.heard(entry.input, reading.source, time, innovations)
         left_out, distrusted, has_strayed = [False] * len(innovations), [], False
-        if trust.is_suspicious and watch.origin != UNPLACED:
+        # A likelihood says itself how much to make of an odd reading, so none of its readings is left out.
+        has_residuals = belief.probe(reading.sensor).gives_residuals and watch.origin != UNPLACED
+        if trust.is_suspicious and has_residuals:
             has_strayed = trust.has_strayed(self._motion.gives_heading)
             for index, innovation in enumerate(innovations):
                 source = entry.input, reading.source, index
@@ -191,7 +205,7 @@ class Tracker:
             entry.input,
             reading.source,
             observed=reading.z.count(None) < len(reading.z),
-            residual=tuple([each.residual if each and is_placed else np.nan for each in innovations]),
+            residual=tuple([each.residual if each and has_residuals else np.nan for each in innovations]),
             fits=not is_placed or all(abs(each.score) < FITS for each in judged),
             outlier=any(left_out),
             distrusted=distrusted,

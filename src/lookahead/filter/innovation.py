@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from lookahead.filter.particle_filter import ParticleFilter
 from lookahead.filter.particles import Particles, block_of
-from lookahead.model import motion_graph, view_of
+from lookahead.model import View, motion_graph, view_of
 from lookahead.native.compiler import Kernel, inline
 from lookahead.native.elementary import INF, wrapped
 from lookahead.native.lanes import (
@@ -28,13 +28,15 @@ from lookahead.native.lanes import (
     splat,
     where,
 )
-from lookahead.native.rowwise import copy_rows
+from lookahead.native.rowwise import copy_rows, fill
 from lookahead.native.structs import Routine, Struct, call, rows
 from lookahead.noise import Noise
 from lookahead.program.evaluator import PREPARE, RUN, Evaluator, compile_graph, evaluate
 from lookahead.program.graph import MOTION_NOISE, OBSERVED, SENSOR_NOISE, leaves, wrap
+from lookahead.program.likelihood import SensorDensity
 
 WILD = 6.0  # standard deviations, of the particles and of the noise's widest part
+_MOST_SHORTFALL = 1e6
 _CENTRE, _DRAWN, _USUAL, _EXTREME = range(4)  # the samples of each noise source
 
 
@@ -53,6 +55,7 @@ class _Probe(Struct):
     particles: Particles
     motion: Evaluator
     sensor: Evaluator  # gives the residuals
+    density: SensorDensity  # or else this gives the log-likelihood, in their place
     motion_noise: Doubles  # (4, sources, BLOCK)
     motion_sources: int
     sensor_noise: Doubles
@@ -68,33 +71,40 @@ class _Probe(Struct):
 class Probe:
     """For one sensor of one filter."""
 
+    gives_residuals = True
+
     def __init__(self, particle_filter: ParticleFilter, sensor: str) -> None:
         self._filter, model = particle_filter, particle_filter.model
         view, rng = view_of(model, sensor), np.random.default_rng(0)
         self._size, self._inputs = len(view.outputs), view.new_inputs()
         is_angle = [index in view.sensor.angles for index in range(self._size)]
-        misses = [
-            z - expected for z, expected in zip(leaves(OBSERVED, self._size), view.outputs, strict=True)
-        ]
-        misses = [wrap(miss) if wraps else miss for miss, wraps in zip(misses, is_angle, strict=True)]
         moving, sensing = len(model.motion.noise), len(view.sensor.noise)
         self._probe = probe = _Probe(
             particles=particle_filter._particles,
             motion=compile_graph(motion_graph(model), leaves(MOTION_NOISE, moving), self._inputs),
-            sensor=compile_graph(misses, leaves(SENSOR_NOISE, sensing), self._inputs),
             motion_noise=_samples(model.motion.noise, rng),
             motion_sources=moving,
             sensor_noise=_samples(view.sensor.noise, rng),
             sensor_sources=sensing,
             components=self._size,
             is_angle=np.array(is_angle, dtype=np.int64),
-            sense=_sense,
             picked=rows(len(model.names)),
             quiet=rows(self._size),
             results=np.zeros((self._size, 4)),
         )
-        self._gauge, self._results = [_gauge.bound(probe.address, moves) for moves in (0, 1)], probe.results
-        self._follow = _follow.run
+        self._compile_sensor(view)
+        self._results, self._follow = probe.results, _follow.run
+
+    def _compile_sensor(self, view: View) -> None:
+        misses = [
+            z - expected for z, expected in zip(leaves(OBSERVED, self._size), view.outputs, strict=True)
+        ]
+        misses = [wrap(miss) if index in view.sensor.angles else miss for index, miss in enumerate(misses)]
+        self._probe.sensor = compile_graph(misses, leaves(SENSOR_NOISE, len(view.sensor.noise)), self._inputs)
+        self._probe.sense, self._gauge = (
+            _sense,
+            [_gauge.bound(self._probe.address, moves) for moves in (0, 1)],
+        )
 
     def innovations(
         self, z: Sequence[float | None], moves: bool, k: int, dt: float, control: Any, context: Any
@@ -153,6 +163,39 @@ class Probe:
         return bool(np.any((np.abs(misses[: len(weights)]) < extreme**0.5 / 2) & (weights > 1e-12)))
 
 
+class FitProbe(Probe):
+    """For a sensor that expects no one reading: a `Likelihood`, or one with branches.
+
+    Its "residuals" are the log-likelihood. A score is the root of twice the shortfall from its `usual` value.
+    """
+
+    gives_residuals = False
+
+    def _compile_sensor(self, view: View) -> None:
+        self._probe.density, self._probe.sense = view.compile_weight(self._inputs), _sense_fit
+        self._probe.sensor = Evaluator(outputs=rows(self._size))
+
+    def judged(
+        self, usual: float | None, z: Sequence[float | None], moves: bool, *inputs: Any
+    ) -> list[Innovation | None]:
+        if None in z:
+            return [None] * self._size
+        k, dt, control, context = inputs
+        self._inputs.set(k, dt, control, context, z)
+        logs = self._followed(self._filter._particles._blocks().copy(), moves, _DRAWN)[:, 0].reshape(-1)
+        logs = logs[: self._filter.particles] + self._filter._particles.log_weights[: self._filter.particles]
+        top = float(np.fmax.reduce(logs))
+        fit = top + math.log(np.nansum(np.exp(logs - top))) if abs(top) < math.inf else -math.inf
+        usual = (fit if fit > -math.inf else 0.0) if usual is None else usual
+        score = math.sqrt(2 * min(max(usual - fit, 0.0), _MOST_SHORTFALL))
+        log_fit = max(fit, usual - _MOST_SHORTFALL) / self._size
+        return [Innovation(score, score, 1.0, 1.0, False, log_fit)] * self._size
+
+
+def probe_of(particle_filter: ParticleFilter, sensor: str) -> Probe:
+    return (FitProbe if view_of(particle_filter.model, sensor).formula else Probe)(particle_filter, sensor)
+
+
 def in_blocks(states: np.ndarray) -> np.ndarray:
     """From (N, d) to (blocks, d, BLOCK). The states repeat to fill the last block."""
     return np.resize(states, (-(-len(states) // BLOCK), BLOCK, states.shape[1])).transpose(0, 2, 1).copy()
@@ -168,19 +211,32 @@ def _samples(noises: Sequence[Noise], rng: np.random.Generator) -> np.ndarray:
     return samples
 
 
+@inline
+def _moved(probe: _Probe, states: Doubles, moves: int, sample: int) -> Doubles:
+    if not moves:
+        return states
+    sources = probe.motion_sources
+    copy_rows(probe.motion.varying, row(probe.motion_noise, sample * sources), sources, BLOCK)
+    evaluate(probe.motion, PREPARE | RUN if moves == 1 else RUN, states, BLOCK)
+    return probe.motion.outputs
+
+
 @Kernel
 def _sense(probe: _Probe, states: Doubles, moves: int, motion_sample: int, sensor_sample: int) -> None:
     """Leaves a block's moved states in the motion's outputs, and their residuals in the sensor's."""
-    if moves:
-        sources = probe.motion_sources
-        copy_rows(probe.motion.varying, row(probe.motion_noise, motion_sample * sources), sources, BLOCK)
-        if moves == 1:
-            evaluate(probe.motion, PREPARE, states, BLOCK)
-        evaluate(probe.motion, RUN, states, BLOCK)
-        states = probe.motion.outputs
     sources = probe.sensor_sources
     copy_rows(probe.sensor.varying, row(probe.sensor_noise, sensor_sample * sources), sources, BLOCK)
-    evaluate(probe.sensor, PREPARE | RUN, states, BLOCK)
+    evaluate(probe.sensor, PREPARE | RUN, _moved(probe, states, moves, motion_sample), BLOCK)
+
+
+@Kernel
+def _sense_fit(probe: _Probe, states: Doubles, moves: int, motion_sample: int, _: int) -> None:
+    states, density, logs = _moved(probe, states, moves, motion_sample), probe.density, probe.sensor.outputs
+    fill(logs, 0.0, BLOCK)
+    evaluate(density.evaluator, PREPARE, states, BLOCK)
+    call(density.add_log_density, density, states, logs, BLOCK)
+    for index in range(1, probe.components):
+        copy_rows(row(logs, index), logs, 1, BLOCK)
 
 
 @Kernel

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from lookahead.model import Motion, Sensor
+from lookahead.model import Likelihood, Motion, Sensor
 from lookahead.models.events import Dropped as Dropped
 from lookahead.models.events import Entry, Event, checked
 from lookahead.models.fields import FieldPath
@@ -109,7 +109,7 @@ class Part:
 
 
 class SensorPart(Part):
-    def sensor(self) -> Sensor | None:
+    def sensor(self) -> Sensor | Likelihood | None:
         """None if the model brings its own."""
         raise NotImplementedError("a SensorPart needs a method `sensor` that returns a Sensor")
 
@@ -150,7 +150,7 @@ class MotionPart(Part, ABC):
     angles: Sequence[str]
     joint_prior: Mapping[Any, Any] = {}  # `prior` with its correlations, if it has any
     constraint: Any = None
-    sensors: Mapping[str, Sensor] = {}
+    sensors: Mapping[str, Sensor | Likelihood] = {}
     start: Any  # the first state
     is_model = False  # whether it is a whole `Model`: its prior knows where it starts, and it counts steps
     gives_heading = False  # whether driving shows the yaw to a sensor of position

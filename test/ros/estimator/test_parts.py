@@ -7,7 +7,8 @@ from sensor_msgs.msg import Imu
 from std_msgs.msg import Bool
 
 from lookahead.ros.messages import quaternion
-from ros_network import BEACONS, FROM_THE_START, fix, stamped, until
+from lookahead_pf.msg import Observation
+from ros_network import BEACONS, FROM_THE_START, fix, observation, stamped, until
 from ros_robot import START, Robot, angle_between, seconds, start_robot, yaw_of
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -49,3 +50,13 @@ def test_a_users_own_robot_takes_a_pose_and_gives_a_transform(network):
     assert (found.header.frame_id, found.child_frame_id) == ("map", "odom")
     assert math.dist((found.transform.translation.x, found.transform.translation.y), START[:2]) < 0.3
     assert angle_between(yaw_of(robot.poses.all()[-1].pose.pose), robot.pose[2]) < 0.1
+
+
+def test_a_likelihood_runs_in_the_node(network):
+    network.node("estimator", model="own_likelihoods:counts")
+    estimates, counts = network.estimates(), network.publisher(Observation, "observation")
+    for k in range(1, 21):
+        counts.publish(observation(k, 20))
+    assert estimates.first(lambda estimate: estimate.k == 20).mean[0] == pytest.approx(
+        math.log(20) - 2, abs=0.08
+    )

@@ -24,6 +24,7 @@ _MOST_STAGES = 50
 _MOVES = 3  # at each stage
 _POWER = 0.5  # of the likelihood at the end: the filter then weighs the same readings again
 _TAIL = 6.0  # degrees of freedom of the residuals' Student distribution: an outlier must not veto a candidate
+_ABOVE_USUAL = 2.0  # the log-likelihood of a perfect fit, for a sensor that gives no residuals
 _KEPT_ANGLE, _KEPT_ODDS = 0.1, 4.0  # a robot that is moved keeps its heading within this, at these odds
 
 
@@ -145,6 +146,9 @@ class Search:
                 misses = probe.follow(
                     blocks, reading.z, count > 0, k, dt, control, reading.context, noisy=bool(rng)
                 )
+            if not probe.gives_residuals:
+                usual = self._belief.usual_fits.get(reading.sensor, 0.0) + _ABOVE_USUAL
+                misses = np.sqrt(2 * np.clip(usual - misses, 0.0, MAX_VALUE))
             found.append(misses)
         return (
             np.concatenate(found, axis=1)[:, self._counts]
