@@ -9,22 +9,28 @@ if TYPE_CHECKING:
     from lookahead.filter import ParticleFilter
     from lookahead.filter.estimate import Estimate
     from lookahead.filter.predictive import predictive_likelihood
-    from lookahead.model import Model, Motion, Sensor
-    from lookahead.noise import Laplace, Mixture, Normal, Samples, Uniform
+    from lookahead.filter.run import Track
+    from lookahead.model import Likelihood, Model, Motion, Sensor
+    from lookahead.noise import Discrete, Laplace, Mixture, Normal, Samples, Uniform
+    from lookahead.vectors import MultivariateNormal
 
 __all__ = [
+    "Discrete",
     "Distribution",
     "Estimate",
     "Laplace",
+    "Likelihood",
     "LookaheadError",
     "Mixture",
     "Model",
     "ModelError",
     "Motion",
+    "MultivariateNormal",
     "Normal",
     "ParticleFilter",
     "Samples",
     "Sensor",
+    "Track",
     "Uniform",
     "predictive_likelihood",
 ]
@@ -32,10 +38,12 @@ __all__ = [
 _HOMES = (
     "errors",
     "noise",
+    "vectors",
     "arithmetic.distribution",
     "model",
     "filter.estimate",
     "filter",
+    "filter.run",
     "filter.predictive",
 )
 

@@ -13,7 +13,7 @@ from lookahead.filter.kernel import Plan, conclude, look_ahead, move_and_weigh, 
 from lookahead.filter.method import Choice
 from lookahead.filter.particles import Particles
 from lookahead.filter.resampling import SCHEMES
-from lookahead.model import Model, View, motion_graph
+from lookahead.model import Model, View, constraint_graph, motion_graph
 from lookahead.native.compiler import Kernel
 from lookahead.native.lanes import BLOCK
 from lookahead.native.structs import rows
@@ -21,7 +21,6 @@ from lookahead.program.compiled_noise import compile_noise
 from lookahead.program.evaluator import compile_graph
 from lookahead.program.graph import MOTION_NOISE, leaves
 from lookahead.program.inputs import Inputs
-from lookahead.program.likelihood import compile_likelihood
 from lookahead.proposals import compile_optimal
 from lookahead.proposals.proposal import MAX_BRANCHES, Proposal
 
@@ -54,8 +53,9 @@ class Stepper:
         self._model, self._view, self._options, self._particles = model, view, options, particles
         self.inputs = view.new_inputs() if view else Inputs(model.motion.controls, 0, 0)
         self._plans = [self._plan(summary, choice) for _ in range(options.threads)]
-        self._address = self._plans[0].address
-        if self._plans[0].proposal.split and not particles.branch_rows:
+        self.plan = self._plans[0]
+        self._address = self.plan.address
+        if self.plan.proposal.split and not particles.branch_rows:
             particles.make_room_for_branches(MAX_BRANCHES)
         self._client = None
         if view and isinstance(options.backend, Coprocessor):
@@ -72,7 +72,7 @@ class Stepper:
             given, observed = self.inputs.given.copy(), self.inputs.observed.copy()
             densities = self._client.evaluate(self._program, self._particles.states(), given, observed)
         # The same threads for every stage: a plan that moves particles has prepared its proposal in `split`.
-        plan, threads = self._plans[0], self._threads_for(look_ahead, split, move_and_weigh)
+        plan, threads = self.plan, self._threads_for(look_ahead, split, move_and_weigh)
         if densities is not None:
             self._particles.lookahead[: self._particles.count] = densities
         elif plan.look_ahead:
@@ -117,7 +117,8 @@ class Stepper:
             summary=summary,
             lookahead=Lookahead(),
             proposal=Proposal(),
-            motion=compile_graph(motion_graph(model), sources, inputs),
+            motion=compile_graph([*motion_graph(model), *constraint_graph(model)], sources, inputs),
+            is_constrained=model.constraint is not None,
             noises=[compile_noise(noise, "draw") for noise in model.motion.noise],
             sources=len(sources),
             select=select,
@@ -130,7 +131,7 @@ class Stepper:
         if view is None or choice is None:
             plan.resample_below = min(plan.resample_below, 1 - 1e-9)  # equal weights are best left alone
             return plan
-        plan.weigh, plan.likelihood = weigh, compile_likelihood(view.inverse, [], inputs, logarithm=True)
+        plan.weigh, plan.likelihood = weigh, view.compile_weight(inputs)
         backend, method = choice
         # Unless lookahead and proposal come from the same integral, their mismatch needs a wide share.
         usual_share = 0.01 if isinstance(backend, Quadrature) and method.proposal == "optimal" else 0.2
