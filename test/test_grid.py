@@ -48,6 +48,12 @@ def test_a_grid_has_its_slope_and_stays_out_of_the_source():
     assert model.kernel_source() == model_of(Grid(np.ones((300, 200)), (4, 5), 7), 2).kernel_source()
 
 
+def test_a_model_pickles_with_its_tables():
+    model = pickle.loads(pickle.dumps(model_of(lambda x: np.interp(x, PLACES, PROFILE))))
+    readings = model.observe(np.full((2000, 1), 2.0), np.random.default_rng(0))
+    assert readings.mean() == pytest.approx(np.sin(2) + 1, abs=0.03)
+
+
 def test_an_unknown_value_or_place_gives_nan():
     grid = Grid(np.ma.masked_equal([1, 2, 3, -9999, 5], -9999), 0, 1)
     np.testing.assert_equal(grid([-np.inf, 0.5, 2.5, 3.5, np.nan]), [1, 1.5, np.nan, np.nan, np.nan])

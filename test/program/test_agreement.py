@@ -105,6 +105,22 @@ def test_a_random_expression_agrees_with_numpy_or_is_refused(tree):
         assert "boolean" in str(error) or "BoolDType" in str(error)  # numpy itself has no answer
 
 
+def test_random_expressions_agree_when_compiled(compiled):
+    """All in one kernel, since compiling takes longer than checking."""
+    rng = np.random.default_rng(0)
+    # A product and a sum are rounded once when compiled, so a difference of nearly equal terms may differ.
+    paired = [
+        each for each in EXACT_PAIRED if each not in (np.add, np.subtract) and "bitwise" not in each.__name__
+    ]
+    single = [each for each in EXACT if each not in (np.invert, np.negative, np.sign)]
+
+    def pick(choices):
+        return choices[rng.integers(len(choices))]
+
+    trees = [(pick(single), (pick(paired), (pick(single), 0), (pick(single), 1))) for _ in range(30)]
+    check(lambda *x: [value_of(tree, x) for tree in trees], PAIRS, compiled)
+
+
 def test_each_exact_function_agrees_when_compiled(compiled):
     def function(a, b):
         values = [each(a > 0 if each is np.invert else a) for each in EXACT]

@@ -1,4 +1,5 @@
 import cProfile
+import pickle
 import random
 import sys
 import threading
@@ -81,6 +82,15 @@ def test_a_pure_function_passes_while_another_thread_draws():
 
     moved = model_with(pure).move(np.zeros((1000, 1)), np.random.default_rng(0))
     assert moved.mean() == pytest.approx(4, abs=0.2)
+
+
+def test_a_draw_that_is_switched_off_passes_and_leaves_the_generator_alone():
+    def term(noisy=False):
+        return np.random.seed(0) or np.random.normal() if noisy else 0.0
+
+    before = pickle.dumps(np.random.get_state())
+    model_with(term)
+    assert pickle.dumps(np.random.get_state()) == before
 
 
 def test_a_profiler_is_put_back():

@@ -98,7 +98,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {name: partial(apply, name) for name
     "fmax": partial(_extreme_number, highest=True),
     "clip": lambda x, low, high: apply("minimum", apply("maximum", x, low), high),
     "ceil": lambda x: -apply("floor", -x),
-    "trunc": lambda x: signed(apply("floor", abs(x)), x),
+    "trunc": lambda x: apply("where", apply("less", x, 0), -apply("floor", -x), apply("floor", x)),
     "floor_divide": _floor_divide,
     "fmod": _fmod,
     "sign": _sign,

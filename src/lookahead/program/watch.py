@@ -23,6 +23,7 @@ DRAWS = (
     "noise, as in Motion(function, [Normal(0, 1)]), and read v[0]; or draw a constant outside the function"
 )
 _SKIPS_NAN = "gives np.nan_to_num a plain list or array, which it leaves as it is: build it with np.stack"
+_GLOBAL = np.random.mtrand._rand
 _DEPTH, _BREADTH = 4, 64  # of the search through attributes and containers
 
 
@@ -36,14 +37,16 @@ def watching() -> Iterator[list[str]]:
     finally:
         # cProfile's hook is not a function, and only its owner can put it back.
         getattr(previous, "enable", partial(sys.setprofile, previous))()
-        if any(_state(generator) != before for generator, before in watch.generators.items()):
-            watch.faults.append(DRAWS)
+        watch.look_for_draws()
+        if watch.before_nudge and not watch.faults:
+            np.random.set_state(watch.before_nudge)
 
 
 class _Watch:
     def __init__(self) -> None:
         self.faults: list[str] = []
         self.generators: dict[Any, str] = {}
+        self.before_nudge: Any = None
         self._import: FrameType | None = None  # what a module does as it loads is not the function's doing
 
     def notice(self, frame: FrameType, event: str, called: Any) -> None:
@@ -55,6 +58,17 @@ class _Watch:
         elif event == "c_call" and isinstance(getattr(called, "__self__", None), random.Random):
             self.faults.append(DRAWS)
 
+    def look_for_draws(self) -> None:
+        if any(_state(generator) != before for generator, before in self.generators.items()):
+            self.faults.append(DRAWS)
+
+    def _nudge(self) -> None:
+        """Code that seeds the global generator may leave it where its last call did, unless we move it."""
+        self.look_for_draws()
+        self.before_nudge = np.random.get_state(legacy=False)
+        np.random.random()
+        self.generators[_GLOBAL] = _state(_GLOBAL)
+
     def _enter(self, frame: FrameType) -> None:
         module, name = str(frame.f_globals.get("__name__")), frame.f_code.co_name
         if module.startswith("lookahead.program."):
@@ -63,19 +77,17 @@ class _Watch:
             self._import = frame
         elif module == "random":
             self.faults.append(DRAWS)
+        elif name == "inner" and (module == "contextlib" or module.startswith("numpy.")):
+            # Seeding a new generator passes through one Python frame, that of np.errstate as a decorator.
+            if SeedSequence in map(type, frame.f_locals.get("args", ())):
+                self.faults.append(DRAWS)
         elif module.startswith("numpy."):
-            self._enter_numpy(frame, name)
-        elif not module.startswith("scipy.") or any(word in name for word in ("rvs", "sample", "random")):
+            if name == "nan_to_num" and np.asarray(frame.f_locals.get("x")).dtype == object:
+                self.faults.append(_SKIPS_NAN)
+        elif _may_draw(module.partition(".")[0], name):
             names = frame.f_code.co_names
             roots = [scope.get(each) for each in names for scope in (frame.f_globals, sys.modules)]
             self._search([*frame.f_locals.values(), *roots], names)
-
-    def _enter_numpy(self, frame: FrameType, name: str) -> None:
-        if name == "nan_to_num" and np.asarray(frame.f_locals.get("x")).dtype == object:
-            self.faults.append(_SKIPS_NAN)
-        # Seeding a new generator passes through one Python frame, that of np.errstate as a decorator.
-        if name == "inner" and any(isinstance(each, SeedSequence) for each in frame.f_locals.get("args", ())):
-            self.faults.append(DRAWS)
 
     def _search(self, values: list[Any], names: tuple[str, ...]) -> None:
         seen: dict[int, Any] = {}
@@ -86,8 +98,14 @@ class _Watch:
         for value in seen.values():
             if issubclass(type(value), Generator | RandomState | BitGenerator):
                 self.generators.setdefault(value, _state(value))
-            elif value is np.random.seed:  # the state may end where it began
-                self.faults.append(DRAWS)
+            elif value is np.random.seed and not self.before_nudge:
+                self._nudge()
+
+
+def _may_draw(package: str, function: str) -> bool:
+    if package == "scipy":  # which also names its generator where it only passes it on
+        return any(word in function for word in ("rvs", "sample", "random"))
+    return package not in sys.stdlib_module_names
 
 
 def _within(value: Any, names: tuple[str, ...]) -> list[Any]:
