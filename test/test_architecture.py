@@ -18,7 +18,7 @@ SOURCE = Path(lookahead.__file__).parent
 # Each may import only itself and what stands before it.
 LAYERS = [
     *("errors", "angles", "tracebacks", "arguments", "shipped", "progress", "text"),
-    *("arithmetic.ttr", "noise", "vectors", "prior", "arithmetic", "native", "program"),
+    *("arithmetic.ttr", "noise", "vectors", "prior", "arithmetic", "native", "program", "grid"),
     *("model", "backends", "proposals", "filter", "settings", "tables", "models", "estimator"),
     *("recordings", "evaluation", "experiments", "ros", "cli"),
 ]

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from lookahead.filter.estimate import Estimate
     from lookahead.filter.predictive import predictive_likelihood
     from lookahead.filter.run import Track
+    from lookahead.grid import Grid
     from lookahead.model import Likelihood, Model, Motion, Sensor
     from lookahead.noise import Discrete, Laplace, Mixture, Normal, Samples, Uniform
     from lookahead.vectors import MultivariateNormal
@@ -18,6 +19,7 @@ __all__ = [
     "Discrete",
     "Distribution",
     "Estimate",
+    "Grid",
     "Laplace",
     "Likelihood",
     "LookaheadError",
@@ -40,6 +42,7 @@ _HOMES = (
     "noise",
     "vectors",
     "arithmetic.distribution",
+    "grid",
     "model",
     "filter.estimate",
     "filter",
