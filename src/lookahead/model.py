@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial, reduce
+from functools import cache, cached_property, lru_cache, partial, reduce
 from typing import Any, ClassVar
 
 import numpy as np
 
 from lookahead.arguments import state_matrix, vector, whole_number
 from lookahead.errors import MAX_INPUT_SIZE, MAX_STATE_SIZE, LookaheadError, ModelError
-from lookahead.noise import Noise
+from lookahead.noise import Discrete, Noise
 from lookahead.prior import checked_prior, marginals
 from lookahead.program.evaluator import generate
+from lookahead.program.formula.derivation import Intractable, derive
 from lookahead.program.formula.kernel import compile_formula
 from lookahead.program.formula.terms import Formula, questions_in
 from lookahead.program.graph import (
+    DISCRETE,
     INPUT,
     MOTION_NOISE,
     OBSERVED,
@@ -33,13 +35,14 @@ from lookahead.program.graph import (
     wrap,
 )
 from lookahead.program.inputs import Inputs, Missing
-from lookahead.program.inversion import Inverse, has_normal_noise, has_own_noise, invert
+from lookahead.program.inversion import Inverse, has_normal_noise, has_own_noise, invert, is_exact
 from lookahead.program.likelihood import SensorDensity, compile_likelihood
 from lookahead.program.missing import STAND_IN, masked_inverse
 from lookahead.program.recorded import Recorded
 from lookahead.program.tracing import name_of, trace
 from lookahead.vectors import with_scalar_sources
 
+_TRIALS = 64  # readings on which a formula's accuracy is checked
 _MOST_PRIOR_DRAWS = 1000  # batches, to find enough states that a constraint allows
 
 
@@ -123,7 +126,7 @@ class Model:
         self._declared_prior = checked_prior(prior)
         if not isinstance(motion, Motion) or not _is_named(sensors, Sensor | Likelihood):
             raise ModelError(
-                "motion must be a Motion, and sensors must map names to a Sensor or a Likelihood each"
+                "motion must be a Motion, and sensors must map each name to a Sensor or Likelihood"
             )
         self.prior = prior = marginals(self._declared_prior)
         self.names, self.motion, self.sensors = tuple(prior), motion, dict(sensors)
@@ -146,6 +149,8 @@ class Model:
         if constraint is not None:
             tests = trace(_taking_noise(constraint), leaves(STATE, len(prior)), [], inputs, motion.controls)
             self._allowed = [reduce(Node.__mul__, (apply("less", 0, abs(test)) for test in tests))]
+        for view in self._views.values():
+            _ = view.formula  # refuses now what could not be weighed later
 
     def __reduce__(self) -> tuple[Any, ...]:
         motion = replace(self.motion, function=Recorded(self.motion.function, self._moved, MOTION_NOISE))
@@ -261,7 +266,33 @@ class View:
     @cached_property
     def formula(self) -> Formula | None:
         """p(z | x), unless the solutions give it exactly. If there is one, they only serve to steer."""
-        return None
+        used = leaves_in(self.outputs, SENSOR_NOISE)
+        is_discrete = any(isinstance(self.sensor_noise[source], Discrete) for source in used)
+        if not is_discrete and is_exact(self.inverse, self.outputs):
+            return None
+        try:
+            return derive(self.outputs, self.sensor_noise, self.angles, cache(self._trials))
+        except Intractable as error:
+            raise ModelError(
+                f"{name_of(self.sensor.function)} {error}. Or write log p(z | x) as a lookahead.Likelihood"
+            ) from None
+
+    def _trials(self) -> dict[str, Any]:
+        """States like those of the first step, inputs near 1, and the readings that they give."""
+        rng, count = np.random.default_rng(0), _TRIALS
+        inputs = rng.uniform(0.5, 1.5, (self.input_size, count))
+        draws = {
+            kind: [noise.sample(rng, count) for noise in noises]
+            for kind, noises in ((MOTION_NOISE, self.model.motion.noise), (SENSOR_NOISE, self.sensor.noise))
+        }
+        before = self.model.sample_prior(count, rng).T
+        # A wide prior may seldom reach the states at which the sensor is informative.
+        middle = np.median(before, axis=1, keepdims=True)
+        before = middle + (before - middle) * np.minimum(10 ** rng.uniform(-3, 3, count), 1)
+        found = evaluate([*self.moved, *self.predicted], {STATE: before, INPUT: inputs, **draws})
+        rows = np.array(np.broadcast_arrays(*found, *inputs))
+        parts = np.split(rows[:, np.isfinite(rows).all(axis=0), None], [self.state_size, len(found)])
+        return dict(zip((STATE, OBSERVED, INPUT), parts, strict=True))
 
     def compile_weight(self, inputs: Inputs) -> SensorDensity:
         """log p(z | x)"""
@@ -281,7 +312,9 @@ class View:
     @cached_property
     def masked(self) -> View | None:
         """The one view that serves whichever components are missing, if the sensor's noise allows one."""
-        is_simple = has_own_noise(self.outputs) or has_normal_noise(self.outputs, self.sensor_noise)
+        is_simple = has_own_noise(self.outputs) or (
+            not self.formula and has_normal_noise(self.outputs, self.sensor_noise)
+        )
         return _MaskedView(self) if self._new_flags() and is_simple else None
 
     def _new_flags(self) -> list[Node]:
@@ -329,8 +362,8 @@ class LikelihoodView(View):
     def only(self, kept: list[int]) -> View:
         if not self._stand_alone(kept):
             raise LookaheadError(
-                f"{name_of(self.sensor.function)} reads a component of z that is missing: leave out the whole "
-                "reading, or return a list with one term of log p for each component, which reads only its own"
+                f"{name_of(self.sensor.function)} reads a missing component of z: leave out all of z, "
+                "or return a list with one term of log p for each component, which reads only its own"
             )
         places = {self.outputs[at]: self.outputs[place] for place, at in enumerate(kept)}
         terms = substitute([self.terms[at] for at in kept], places)
@@ -359,6 +392,10 @@ class _MaskedView(View):
             return masked_inverse(self._whole.inverse, self.flags)
         return super().inverse
 
+    @cached_property
+    def formula(self) -> Formula | None:
+        return self._whole.formula and self._whole.formula.masked(self.flags)
+
 
 @lru_cache(maxsize=64)
 def view_without(whole: View, missing: Missing) -> View:
@@ -372,7 +409,7 @@ def _likelihood_view(model: Model, sensor: Likelihood) -> View:
     terms = trace(sensor.function, state, leaves(OBSERVED, size), inputs, controls)
     if len(terms) not in (1, size):
         raise ModelError(
-            f"{name} returns {len(terms)} values, but z has {size}: return log p, or a term for each component"
+            f"{name} returns {len(terms)} values, but z has {size}: return log p, or a term for each"
         )
     if not all(index in range(size) for index in sensor.angles):
         raise ModelError(f"the angles of {name} must be indices into the {size} components of z")
@@ -393,7 +430,7 @@ def _traced_view(model: Model, sensor: Sensor | Likelihood) -> View:
     if not all(index in range(len(outputs)) for index in sensor.angles):
         raise ModelError(f"the angles of {name} must be indices into the {len(outputs)} values it returns")
     for index, output in enumerate(outputs):
-        is_discrete = any(node.operation in ("floor", "less") for node in ordered([output]))
+        is_discrete = any(node.operation in DISCRETE for node in ordered([output]))
         if not is_discrete and not leaves_in([output], SENSOR_NOISE):
             raise ModelError(f"value {index} of {name} has no noise, so no particle could match it: add some")
     return View(model, sensor, outputs, sensor.noise, sensor.angles)

@@ -15,6 +15,7 @@ from lookahead.native.lanes import BLOCK, WIDTH, Doubles, load, shifted, store
 from lookahead.native.random import stream
 from lookahead.native.rowwise import usable
 from lookahead.native.structs import Routine, Struct, call, rows
+from lookahead.program.formula.branches import has_branches
 from lookahead.program.inputs import Inputs, Missing
 
 KEPT_VIEWS = 16  # with components missing, of each filter or bound backend
@@ -68,6 +69,12 @@ class Backend(ABC):
         """`predictive_likelihood` as a function that is ready to be called many times, by one thread."""
         whole = view_of(model, sensor)
         self._check(whole)
+        has_atoms = whole.formula and whole.formula.has_atoms
+        if has_atoms and has_branches(whole.outputs) and not self._weighs_by_formula:
+            raise LookaheadError(
+                f"the backend {self.name} gives densities, but some readings of this sensor have a "
+                "probability: use 'auto', 'quadrature' or 'monte_carlo'"
+            )
         bind_part = lru_cache(KEPT_VIEWS)(self._bind)
 
         def without(missing: Missing) -> BoundBackend:

@@ -72,6 +72,14 @@ class Blend(Table):
     work: Doubles  # two rows
 
 
+class Steps(Family):
+    """A discrete distribution. It can be drawn from, and has no density."""
+
+    values: Doubles
+    below: Doubles  # the mass below each value, and infinity after the last
+    size: int  # of `below`, a power of two
+
+
 @inline
 def mass_between(low: Doubles, high: Doubles, lane: int) -> Lanes:
     """From the `tails` of both ends, in whichever tail loses fewer digits."""
@@ -267,6 +275,17 @@ def table_quantile(table: Table, tails: Doubles, out: Doubles, count: int) -> No
     for lane in range(0, count, WIDTH):
         store(out, lane, normal_score(load(tails, lane)))
     call(table.at_score, table, out, out, count)
+
+
+@Kernel
+def steps_quantile(steps: Steps, tails: Doubles, out: Doubles, count: int) -> None:
+    for lane in range(0, count, WIDTH):
+        tail, place, stride = load(tails, lane), splat(0.0), steps.size // 2
+        level = where(tail > 0.0, tail, 1.0 + tail)
+        while stride:
+            place = where(gather(steps.below, place + stride) < level, place + stride, place)
+            stride //= 2
+        store(out, lane, gather(steps.values, place))
 
 
 @Kernel

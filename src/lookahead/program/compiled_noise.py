@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from lookahead.native import families as kernels
-from lookahead.native.families import TABLE_CELLS, TABLE_REACH, Blend, Family, Table
+from lookahead.native.families import TABLE_CELLS, TABLE_REACH, Blend, Family, Steps, Table
 from lookahead.native.structs import rows
-from lookahead.noise import Laplace, Mixture, Noise, Normal, Samples, Uniform
+from lookahead.noise import Discrete, Laplace, Mixture, Noise, Normal, Samples, Uniform
 
 _BY_QUANTILE = {"at_score": kernels.at_score_by_quantile, "draw": kernels.draw_by_quantile}
 _NORMAL = {
@@ -32,6 +32,7 @@ _UNIFORM = _BY_QUANTILE | {
     "tails": kernels.uniform_tails,
     "quantile": kernels.uniform_quantile,
 }
+_STEPS = _BY_QUANTILE | {"quantile": kernels.steps_quantile}
 _TABLE = {
     "density": kernels.density_by_logarithm,
     "log_density": kernels.table_log_density,
@@ -58,6 +59,10 @@ def compile_noise(noise: Noise, *routines: str) -> Family:
         family, table = Family(scale=noise.b), _LAPLACE
     elif isinstance(noise, Uniform):
         family, table = Family(scale=(noise.high - noise.low) / 2), _UNIFORM
+    elif isinstance(noise, Discrete):
+        below = np.full(1 << (len(noise.values) - 1).bit_length(), math.inf)
+        below[: len(noise.values)] = np.cumsum(noise.weights) - noise.weights
+        family, table = Steps(scale=noise.spread, values=noise.values, below=below, size=len(below)), _STEPS
     elif isinstance(noise, Mixture) and not isinstance(noise, Samples):
         parts = [compile_noise(part, *needed - {"quantile", "at_score"}) for part in noise.parts]
         family, table = Blend(parts=parts, weights=noise.weights, size=len(parts), work=rows(2)), _BLEND

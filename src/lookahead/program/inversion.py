@@ -1,7 +1,8 @@
 """Solves a sensor for its noise, which gives p(z | x) a formula.
 
 Each component of z is solved for one noise source, and has a *solution*: the density of z is that of the
-source at its `residual`, times `scale`. Sources that are left over are *pushed* through the sensor on a grid.
+source at its `residual`, times `scale`. Sources that are left over are *pushed* through the sensor on a grid,
+which is good enough to steer by. Unless `is_exact`, the weights come from formula/.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -12,6 +13,7 @@ from lookahead.noise import Noise, Normal, Uniform
 from lookahead.program.calculus import cholesky_of_product, derivative, is_affine
 from lookahead.program.graph import (
     CONSTANT,
+    DISCRETE,
     OBSERVED,
     SENSOR_NOISE,
     STATE,
@@ -69,7 +71,7 @@ class Inverse:
 
 def invert(outputs: Sequence[Node], noises: Sequence[Noise], angles: Collection[int]) -> Inverse:
     sources = dict(zip(leaves(SENSOR_NOISE, len(noises)), noises, strict=True))
-    outputs, sources = _whitened(list(outputs), sources)
+    outputs, sources = _whitened(_with_floors(outputs), sources)
     found: dict[int, Solution] = {}
     for index in sorted(range(len(outputs)), key=lambda each: len(leaves_in([outputs[each]], SENSOR_NOISE))):
         [output] = substitute([outputs[index]], {each.source: each.residual for each in found.values()})
@@ -89,6 +91,38 @@ def invert(outputs: Sequence[Node], noises: Sequence[Noise], angles: Collection[
         found = dict(zip(found, earlier.solutions, strict=True)) | {index: solution}
     inverse = Inverse(tuple(found[index] for index in range(len(outputs))), {})
     return replace(inverse, pushed={each: sources[each] for each in leaves_in(inverse.terms, SENSOR_NOISE)})
+
+
+def is_exact(inverse: Inverse, outputs: Sequence[Node]) -> bool:
+    """Whether every source was solved for, in a way that holds at every state."""
+    return not inverse.pushed and all(
+        not solution.width.is_number(0) if solution.noise is EXACT else not _can_be_quiet(output)
+        for solution, output in zip(inverse.solutions, outputs, strict=True)
+    )
+
+
+def _can_be_quiet(output: Node) -> bool:
+    """Whether a switch can turn all of its noise off."""
+    quiet: dict[Node, bool] = {}
+    vanishes: dict[Node, bool] = {}  # whether it can be exactly 0 over a range of states
+    for node in ordered([output]):
+        name, parts = node.operation, node.operands[1:] if node.operation == "where" else node.operands
+        either = any if name in ("where", "multiply", "minimum", "maximum") else all
+        vanishes[node] = (
+            name in DISCRETE or node.is_number(0) or (bool(parts) and either(map(vanishes.get, parts)))
+        )
+        if name == "subtract" and parts[0].is_number(1):  # the negation of a truth
+            vanishes[node] = vanishes[parts[1]]
+        quiet[node] = name != SENSOR_NOISE and (any if name == "where" else all)(map(quiet.get, parts))
+        quiet[node] |= name == "multiply" and any(quiet[each] and vanishes[each] for each in parts)
+    return quiet[output]
+
+
+def _with_floors(outputs: Sequence[Node]) -> list[Node]:
+    """`rint` differs from a floor only at ties, which have no probability."""
+    while found := [node for node in ordered(outputs) if node.operation == "rint"]:
+        outputs = substitute(outputs, {each: apply("floor", each.operands[0] + 0.5) for each in found})
+    return list(outputs)
 
 
 def _preference(output: Node, solution: Solution) -> tuple[bool, bool, float]:

@@ -1,4 +1,4 @@
-"""Any likelihood and any transition noise: the mean over fixed nodes, which a narrow sensor can slip between."""
+"""Any likelihood and transition noise: the mean over fixed nodes, which a narrow sensor can slip between."""
 
 import numpy as np
 

@@ -1,1 +1,1 @@
-"""p(z | x) as a sum of terms: for a sensor that has branches, atoms or sources left over, and a Likelihood."""
+"""p(z | x) as a sum of terms: for a sensor with branches, atoms or sources left over, and a Likelihood."""

@@ -1,4 +1,4 @@
-"""The kernels of a formula. One graph gives the points at which noise is asked about, and another the terms."""
+"""The kernels of a formula. One graph gives the points at which noise is asked about, another the terms."""
 
 from collections.abc import Sequence
 

@@ -20,7 +20,7 @@ from lookahead.program.graph import (
     substitute,
 )
 
-# Operations that only a formula has: a source's mass below a point, its mass above, and its log density there.
+# Operations that only a formula has: a source's mass below a point, its mass above, and its log density.
 BELOW, ABOVE, LOG_DENSITY = "below", "above", "log_density"
 _IN_NUMPY = {
     BELOW: lambda noise, x: noise.cdf(x),
@@ -48,6 +48,7 @@ class Formula:
     factors: Sequence[Sequence[Node]]  # share, exponent, share, exponent, ...
     noises: Sequence[Noise] = ()
     columns: Mapping[Node, np.ndarray] = field(default_factory=dict)
+    has_atoms: bool = False
 
     @staticmethod
     def of_logarithm(logarithm: Node) -> "Formula":
@@ -92,6 +93,7 @@ class Formula:
             for factor in self.substituted(answers).factors:
                 found = np.array(np.broadcast_arrays(*evaluate(factor, values), np.zeros((1, self.points))))
                 shares, exponents = found[:-1:2], found[1::2]
-                logs = np.where((shares > 0) & (shares < np.inf), np.log(shares) + exponents, -np.inf)
+                counts = (shares > 0) & (shares < np.inf) & (exponents > -np.inf)
+                logs = np.where(counts, np.log(shares) + exponents, -np.inf)
                 result = result + logsumexp(logs, axis=(0, 2)) - np.log(self.points)
         return result
