@@ -14,7 +14,7 @@ from lookahead.errors import MAX_INPUT_SIZE, MAX_STATE_SIZE, LookaheadError, Mod
 from lookahead.noise import Discrete, Noise
 from lookahead.prior import checked_prior, marginals
 from lookahead.program.evaluator import generate
-from lookahead.program.formula.derivation import Intractable, derive
+from lookahead.program.formula.derivation import Intractable, derive, is_whole
 from lookahead.program.formula.kernel import compile_formula
 from lookahead.program.formula.terms import Formula, questions_in
 from lookahead.program.graph import (
@@ -266,9 +266,11 @@ class View:
     @cached_property
     def formula(self) -> Formula | None:
         """p(z | x), unless the solutions give it exactly. If there is one, they only serve to steer."""
-        used = leaves_in(self.outputs, SENSOR_NOISE)
-        is_discrete = any(isinstance(self.sensor_noise[source], Discrete) for source in used)
-        if not is_discrete and is_exact(self.inverse, self.outputs):
+        noises = [self.sensor_noise[source] for source in leaves_in(self.outputs, SENSOR_NOISE)]
+        if not all(leaves_in([output], SENSOR_NOISE) for output in self.outputs):
+            # A discrete state can lie on a quantiser's very edge, which the solutions blur.
+            noises += [*self.model.prior.values(), *self.model.motion.noise]
+        if not any(isinstance(noise, Discrete) for noise in noises) and is_exact(self.inverse, self.outputs):
             return None
         try:
             return derive(self.outputs, self.sensor_noise, self.angles, cache(self._trials))
@@ -288,7 +290,8 @@ class View:
         before = self.model.sample_prior(count, rng).T
         # A wide prior may seldom reach the states at which the sensor is informative.
         middle = np.median(before, axis=1, keepdims=True)
-        before = middle + (before - middle) * np.minimum(10 ** rng.uniform(-3, 3, count), 1)
+        nearer = middle + (before - middle) * np.minimum(10 ** rng.uniform(-3, 3, count), 1)
+        before = np.where([[is_whole(each)] for each in before], before, nearer)
         found = evaluate([*self.moved, *self.predicted], {STATE: before, INPUT: inputs, **draws})
         rows = np.array(np.broadcast_arrays(*found, *inputs))
         parts = np.split(rows[:, np.isfinite(rows).all(axis=0), None], [self.state_size, len(found)])

@@ -76,6 +76,16 @@ CASES = {
         [Normal(), Normal()],
         {(1, 0): UNIT.sf(X) * UNIT.pdf(X), (None, 1): UNIT.sf(X)},
     ),
+    "rounded twice": (
+        lambda x, n, s: np.round(np.floor(np.floor(x + n)) / 2),
+        [Normal()],
+        {(0,): UNIT.cdf(2 - X) - UNIT.cdf(-1 - X), (1,): UNIT.cdf(3 - X) - UNIT.cdf(2 - X)},
+    ),
+    "a gain of zero": (
+        lambda x, n, s: np.floor(x + n[0]) * n[1],
+        [Normal()] * 2,
+        {(0,): 2 * UNIT.cdf(X) - 1},
+    ),
     "a length": (lambda x, n, s: np.hypot(x + n[0], n[1]), [Normal()] * 2, {(1.2,): st.rice(X).pdf(1.2)}),
     "not solvable": (lambda x, n, s: x + np.sin(n), [Uniform(-np.pi, np.pi)], {(1.1,): 1 / (0.8 * np.pi)}),
 }
@@ -89,6 +99,18 @@ def test_a_reading_has_its_density_or_its_probability(name):
     for z, truth in truths.items():
         pf.reset(states=[[X]])
         assert np.exp(pf.update(z).log_fit) == pytest.approx(truth, rel=0.02 if name in APPROXIMATE else 1e-5)
+
+
+def test_a_discrete_state_may_be_read_exactly():
+    def fit(sense, noise, z):
+        motion = Motion(lambda x, v, step: x + v, [Discrete([-1, 1])])
+        pf = ParticleFilter(Model({"x": Discrete([0, 1, 2])}, motion, {"z": Sensor(sense, noise)}))
+        pf.reset(states=[[1.0], [2.0]])
+        return np.exp(pf.update([z]).log_fit)
+
+    exact_or_clutter = lambda x, n, s: np.where(n[0] < 0.9, x, n[1]), [EVEN, Uniform(0, 5)]
+    assert (fit(*exact_or_clutter, 1), fit(*exact_or_clutter, 1.5)) == pytest.approx((0.45, 0.02))
+    assert fit(lambda x, n, s: np.floor(x), [], 2) == pytest.approx(0.5)
 
 
 def test_a_branch_far_in_its_tail_does_not_underflow():

@@ -4,7 +4,7 @@ A part of the graph that takes few values, and has its noise to itself, is split
 comparisons. So a count of n trials has n + 1 branches.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -12,10 +12,13 @@ from typing import NamedTuple
 
 from lookahead.noise import Discrete
 from lookahead.program.formula.chances import Condition, Sources, chance_over, condition_of, continuous_in
+from lookahead.program.formula.solving import ROUNDINGS
 from lookahead.program.graph import (
     CONSTANT,
+    DISCRETE,
     INPUT,
     SENSOR_NOISE,
+    STATE,
     Node,
     apply,
     as_node,
@@ -67,7 +70,7 @@ def has_branches(outputs: Sequence[Node]) -> bool:
 
 def branches_of(outputs: Sequence[Node], sources: Sources, most_values: int) -> Iterator[Branch]:
     """A discrete source with more than `most_values` is left in the outputs."""
-    waiting = [Branch(outputs, as_node(1), as_node(0))]
+    waiting = [Branch(_with_zeros(outputs), as_node(1), as_node(0))]
     while waiting:
         branch = waiting.pop()
         branch = replace(branch, outputs=_in_plain_terms(branch.outputs))
@@ -176,6 +179,28 @@ def _addends(node: Node) -> list[Node]:
         return [node]
     first, second = map(_addends, node.operands)
     return first + (second if node.operation == "add" else [-term for term in second])
+
+
+def without(node: Node, operations: Collection[str]) -> Node:
+    return substitute([node], {each: UNKNOWN for each in ordered([node]) if each.operation in operations})[0]
+
+
+def _with_zeros(outputs: Sequence[Node]) -> list[Node]:
+    """A factor that is rounded or clipped to 0 turns the other's noise off, which is a branch."""
+    new: dict[Node, Node] = {}
+    for node in ordered(outputs):
+        operands = [new[each] for each in node.operands]
+        new[node] = apply(node.operation, *operands) if operands else node
+        pairs = {"multiply": [operands, operands[::-1]], "divide": [operands]}.get(node.operation, [])
+        for factor, other in pairs:
+            if not is_random(without(other, DISCRETE)):
+                continue
+            is_rounded = any(each.operation in ROUNDINGS for each in ordered([factor]))
+            is_rounded &= not leaves_in([without(factor, DISCRETE)], STATE, SENSOR_NOISE)
+            if is_rounded or (node in outputs and not is_random(factor) and has_branches([factor])):
+                large = factor * 1e9
+                new[node] = apply("where", apply("less", large * large, 1), 0, new[node])
+    return [new[output] for output in outputs]
 
 
 def _in_plain_terms(outputs: Sequence[Node]) -> list[Node]:

@@ -15,7 +15,7 @@ import numpy as np
 from lookahead.errors import ModelError
 from lookahead.noise import Discrete
 from lookahead.program.calculus import derivative
-from lookahead.program.formula.branches import UNKNOWN, Branch, Splitter, branches_of
+from lookahead.program.formula.branches import UNKNOWN, Branch, Splitter, branches_of, without
 from lookahead.program.formula.chances import Condition, Sources, continuous_in, share_within
 from lookahead.program.formula.points import Column, columns_of
 from lookahead.program.formula.solving import ROUNDINGS, is_within, preimage, roots
@@ -69,6 +69,10 @@ def derive(outputs: Sequence[Node], sources: Sources, angles: Collection[int], t
             for each in sorted(set(groups))
         ]
     )
+
+
+def is_whole(values: np.ndarray) -> bool:
+    return bool(np.all(values % 1 == 0))
 
 
 def _column(source: Node, field: int) -> Node:
@@ -169,7 +173,7 @@ class _Derivation:
 
     def _solved(self, branch: Branch, components: list[int]) -> Iterator[tuple[Branch, list[int]]]:
         """Solves the continuous outputs one by one. Those that are left, with their components, are atoms."""
-        smooth = [continuous_in([_without(output, ROUNDINGS)], self._sources) for output in branch.outputs]
+        smooth = [continuous_in([without(output, ROUNDINGS)], self._sources) for output in branch.outputs]
         if not any(smooth):
             yield branch, components
             return
@@ -229,7 +233,11 @@ class _Derivation:
     def _can_meet(self, condition: Condition) -> Node | None:
         """Whether the atom has z among its values at any state, so that all particles get a probability."""
         output, low, high = condition
-        if leaves_in([_without(output, DISCRETE)], STATE, SENSOR_NOISE):
+        if read := leaves_in([without(output, DISCRETE)], STATE):
+            states = self._trials()[STATE]
+            whole = [each for each in read if is_whole(states[each.value]) and np.any(states[each.value])]
+            [output] = substitute([output], {each: apply("floor", each) for each in whole})
+        if leaves_in([without(output, DISCRETE)], STATE, SENSOR_NOISE):
             return None
         outcomes = Splitter(Branch([output], as_node(1), as_node(0)), {}, 0).outcomes(output)
         if outcomes:
@@ -244,7 +252,3 @@ class _Derivation:
                 return None
             found += [apply("less", apply("floor", start), apply("floor", end)) for start, end in intervals]
         return total(found)
-
-
-def _without(node: Node, operations: Collection[str]) -> Node:
-    return substitute([node], {each: UNKNOWN for each in ordered([node]) if each.operation in operations})[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lookahead.program.calculus import derivative, is_affine
 from lookahead.program.graph import CONSTANT, Node, apply, as_node, substitute
 
-ROUNDINGS = {"floor": 1.0, "rint": 0.5}  # how far above its result each one's operand can be
+ROUNDINGS = ("floor", "rint")
 Interval = tuple[Node, Node]  # empty if the second is not above the first
 _SMALL = 1e-100
 
@@ -42,8 +42,8 @@ def preimage(node: Node, source: Node, interval: Interval) -> list[Interval] | N
     found = [interval]
     while node is not source:
         if node.operation in ROUNDINGS:
-            reach, [node] = ROUNDINGS[node.operation], node.operands
-            found = [(apply("floor", low) + reach, apply("floor", high) + reach) for low, high in found]
+            found = [(_last_up_to(node, low), _last_up_to(node, high)) for low, high in found]
+            [node] = node.operands
         elif step := _step(node, source):
             node, pieces = step
             found = [_undone(piece, each) for each in found for piece in pieces]
@@ -63,6 +63,14 @@ def higher(a: Node, b: Node) -> Node:
 
 def lower(a: Node, b: Node) -> Node:
     return b if a.is_number(math.inf) else a if b.is_number(math.inf) else apply("minimum", a, b)
+
+
+def _last_up_to(rounding: Node, result: Node) -> Node:
+    """The operand above which the result is exceeded. Ties matter, since the operand may be rounded too."""
+    whole = apply("floor", result)
+    if rounding.operation == "floor":
+        return whole + (1 - 1e-9)
+    return whole + apply("where", apply("less", apply("floor", whole / 2), whole / 2), 0.5 - 1e-9, 0.5 + 1e-9)
 
 
 def _undone(piece: _Piece, interval: Interval) -> Interval:
