@@ -471,7 +471,8 @@ def declared_prior(model: Model) -> Mapping[Any, Any]:
 def _recorded(view: View) -> Any:
     if isinstance(view, LikelihoodView) and isinstance(view.sensor, Likelihood):
         function = Recorded(view.sensor.function, view.terms, OBSERVED)
-        return replace(view.sensor, function=function, simulate=view.simulator and _recorded(view.simulator))
+        simulate = _recorded(view.simulator) if view.simulator else None
+        return replace(view.sensor, function=function, simulate=simulate)
     return replace(view.sensor, function=Recorded(view.sensor.function, view.outputs, SENSOR_NOISE))
 
 

@@ -235,8 +235,8 @@ class _Derivation:
         output, low, high = condition
         if read := leaves_in([without(output, DISCRETE)], STATE):
             states = self._trials()[STATE]
-            whole = [each for each in read if is_whole(states[each.value]) and np.any(states[each.value])]
-            [output] = substitute([output], {each: apply("floor", each) for each in whole})
+            counted = [each for each in read if is_whole(states[each.value]) and np.any(states[each.value])]
+            [output] = substitute([output], {each: apply("floor", each) for each in counted})
         if leaves_in([without(output, DISCRETE)], STATE, SENSOR_NOISE):
             return None
         outcomes = Splitter(Branch([output], as_node(1), as_node(0)), {}, 0).outcomes(output)

@@ -38,14 +38,14 @@ def compile_formula(formula: Formula, varying: Sequence[Node], inputs: Inputs) -
         return SensorDensity(
             add_density=_add_density, add_log_density=_add_output, evaluator=evaluator, work=rows(1)
         )
-    asked = {(each.operation == LOG_DENSITY, *each.operands): formula.noise_of(each) for each in questions}
+    asked = {(each.operation == LOG_DENSITY, each.operands): formula.noise_of(each) for each in questions}
     answers = [
         apply(name, *operands)
-        for is_density, *operands in asked
+        for is_density, operands in asked
         for name in ([LOG_DENSITY] if is_density else [BELOW, ABOVE])
     ]
     given = [*varying, *formula.columns]
-    points = compile_graph([point for _, point, _ in asked], given, inputs)
+    points = compile_graph([point for _, (point, _) in asked], given, inputs)
     terms = compile_graph(nodes, [*given, *answers], inputs)
     points.varying = terms.varying
     return _Terms(
