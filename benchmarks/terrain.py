@@ -8,6 +8,7 @@ They take turns on the same flights.
 import math
 import runpy
 import time
+from collections import defaultdict
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -65,7 +66,12 @@ def numpy_filter(coefficients, side, seed, flight):
             weights.fill(1 / PARTICLES)
 
 
-def our_filter(pf, flight):
+def by_run(pf, readings, velocities):
+    track = pf.run(readings, controls=velocities)
+    yield from zip(track.means, track.covariances, track.log_fits, strict=True)
+
+
+def by_steps(pf, flight):
     for velocity, _, reading in flight:
         estimate = pf.step(reading, control=velocity)
         yield estimate.mean, estimate.covariance, estimate.log_evidence
@@ -74,17 +80,19 @@ def our_filter(pf, flight):
 def main():
     heights = example.hills()
     model, coefficients = example.terrain_model(heights), cell_coefficients(heights)
-    seconds, errors = {"lookahead": [], "numpy": []}, {"lookahead": [], "numpy": []}
+    seconds, errors = defaultdict(list), defaultdict(list)
     for seed in range(FLIGHTS):
         flight = list(example.flight(model, seed))
         pf = ParticleFilter(model, PARTICLES, seed=seed)
-        pf.step(flight[0][2], control=flight[0][0])  # loads the kernels
-        pf.reset()
+        start, (velocities, _, readings) = pf.snapshot(), map(np.array, zip(*flight, strict=True))
+        pf.run(readings[:1], controls=velocities[:1])  # loads the kernels
         runs = {
-            "lookahead": our_filter(pf, flight),
+            "step": by_steps(pf, flight),
+            "run": by_run(pf, readings, velocities),
             "numpy": numpy_filter(coefficients, len(heights), seed, flight),
         }
         for name, run in runs.items():
+            pf.restore(start)
             started = time.thread_time()
             means = [mean for mean, _, _ in run]
             seconds[name].append((time.thread_time() - started) / len(flight))
@@ -96,7 +104,8 @@ def main():
             f"{name:10} {1e6 * np.median(seconds[name]):6.1f} µs a step; RMSE of a flight: "
             f"median {np.median(errors[name]):.2f} m, mean {np.mean(errors[name]):.2f} m"
         )
-    print(f"ratio {np.median(np.divide(seconds['numpy'], seconds['lookahead'])):.2f}")
+    for name in ("step", "run"):
+        print(f"numpy over {name}: {np.median(np.divide(seconds['numpy'], seconds[name])):.2f}")
 
 
 if __name__ == "__main__":
