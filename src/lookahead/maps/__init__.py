@@ -1,0 +1,1 @@
+"""Occupancy maps, the fields made from them, and the matching of scans against those."""
