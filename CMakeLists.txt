@@ -30,7 +30,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES std_msgs)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
 # One script under several names: `ros2 run lookahead_pf estimator`, and so on.
-foreach(node coprocessor estimator robot scorer sensor)
+foreach(node coprocessor estimator lidar robot scorer sensor)
   install(PROGRAMS scripts/node DESTINATION lib/${PROJECT_NAME} RENAME ${node})
 endforeach()
 

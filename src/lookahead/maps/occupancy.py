@@ -17,7 +17,7 @@ FREE_BELOW, OCCUPIED_FROM = 25, 65  # percent
 
 @dataclass(frozen=True, eq=False)
 class OccupancyMap:
-    """`cells[row, column]` is int8: UNKNOWN, or 0 to 100. Columns run along the origin's x axis, rows along y."""
+    """`cells[row, column]` is int8: UNKNOWN, or 0 to 100. Columns run along the origin's x, rows along y."""
 
     cells: np.ndarray
     resolution: float  # metres

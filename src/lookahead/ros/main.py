@@ -16,6 +16,7 @@ from lookahead.errors import LookaheadError
 NODES = {
     "coprocessor": "coprocessor.node:CoprocessorNode",
     "estimator": "estimator.node:EstimatorNode",
+    "lidar": "simulation.lidar_node:LidarNode",
     "robot": "simulation.robot_node:RobotNode",
     "scorer": "scenario.scorer_node:ScorerNode",
     "sensor": "simulation.sensor_node:SensorNode",

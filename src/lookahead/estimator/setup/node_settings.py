@@ -49,6 +49,14 @@ _STEPS = Setting("steps", 200, "The number of measurements in the run.", minimum
 _WAIT_FOR = Setting(
     "wait_for", (), "Start only when these nodes have subscribed. A scenario fills it in.", kind="strs"
 )
+_ANY_ROBOT = (
+    *(setting for setting in MODEL_SETTINGS if setting.name == "random_seed"),
+    _STEPS,
+    _WAIT_FOR,
+    Setting("odom_frame", "odom", "The odometry's fixed frame."),
+    Setting("base_link_frame", "base_link", "The robot's frame."),
+    Setting("true_yaw_rate_bias", 0.005, "The odometry's drift, in rad/s.", minimum=-1.0, maximum=1.0),
+)
 
 OTHER_NODES = {
     "sensor": Schema(
@@ -67,20 +75,26 @@ OTHER_NODES = {
         Setting("context", (), "The context of every reading, if the sensor takes one.", kind="floats"),
     ),
     "robot": Schema(
-        *(setting for setting in MODEL_SETTINGS if setting.name == "random_seed"),
-        _STEPS,
-        _WAIT_FOR,
+        *_ANY_ROBOT,
         Setting("beacons.*", (), "A beacon's x and y, in metres.", kind="floats", lengths=(2, 3)),
         Setting("initial_pose", (2.0, 2.0, 0.0), "Where the robot starts.", kind="floats", lengths=(3,)),
-        Setting("odom_frame", "odom", "The odometry's fixed frame."),
-        Setting("base_link_frame", "base_link", "The robot's frame."),
         Setting("rate", 20.0, "Odometry messages, and ranges, a second.", minimum=0.1, maximum=10_000.0),
         Setting("speed", 1.0, "Metres a second.", minimum=0.0, maximum=100.0),
         Setting("radius", 2.5, "Of the circle that it drives, in metres.", minimum=0.01, maximum=1e6),
         Setting("true_range_noise", 0.1, "Standard deviation, in metres.", minimum=0.0, maximum=1000.0),
         Setting("true_range_scale", 1.04, "How long the ranges read.", minimum=0.5, maximum=2.0),
-        Setting("true_yaw_rate_bias", 0.005, "The odometry's drift, in rad/s.", minimum=-1.0, maximum=1.0),
         Setting("true_outlier_share", 0.02, "The share of ranges that are echoes.", minimum=0.0, maximum=1.0),
+    ),
+    "lidar": Schema(
+        *_ANY_ROBOT,
+        Setting("rate", 10.0, "Scans a second. Odometry comes twice as often.", minimum=1.0, maximum=200.0),
+        Setting("speed", 0.8, "Metres a second, on the straight.", minimum=0.01, maximum=10.0),
+        Setting("beams", 360, "In a scan, which is a full turn.", minimum=4, maximum=10_000),
+        Setting("max_range", 12.0, "Metres beyond which a beam has no return.", minimum=0.5, maximum=1000.0),
+        Setting("people", 6, "How many walk about. They are not on the map.", minimum=0, maximum=200),
+        Setting("true_offset", (0.2, 0.0, 0.0), "The laser's x, y and yaw.", kind="floats", lengths=(3,)),
+        Setting("true_range_noise", 0.02, "Standard deviation, in metres.", minimum=0.0, maximum=10.0),
+        Setting("true_odometry_scale", 1.02, "How long the odometry reads.", minimum=0.5, maximum=2.0),
     ),
     "coprocessor": Schema(
         Setting("real_timing", False, "Take as long as the paper's device would. Sizes 8 to 64 only."),

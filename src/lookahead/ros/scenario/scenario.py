@@ -41,7 +41,7 @@ def plan_scenario(scenario: str | Path, overrides: Mapping[str, Any]) -> list[No
     path = find_config(scenario)
     kinds = {name: name.partition("_")[0] for name in _sections(path)}
     estimators = [name for name, kind in kinds.items() if kind == "estimator"]
-    sources = [name for name, kind in kinds.items() if kind in ("sensor", "robot")]
+    sources = [name for name, kind in kinds.items() if kind in ("sensor", "robot", "lidar")]
     if "scorer" not in kinds or not estimators or len(sources) != 1:
         raise LookaheadError(
             f"{path} is no scenario, which has sections for one sensor or robot, estimators and a scorer. "

@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 from typing import Any
 
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import LaserScan, Range
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.setup.node_settings import OTHER_NODES
@@ -18,10 +18,12 @@ from lookahead.ros.main import Finished
 from lookahead.ros.messages import STEADY
 from lookahead.ros.parameters import NODE_OPTIONS, declare_settings
 from lookahead.ros.scenario.scores import Score, key_of, table
+from lookahead.ros.transforms import TFMessage
 from lookahead_pf.msg import Estimate, Observation, State
 
 _ALL = QoSProfile(depth=5000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _SOURCES = {"observation": Observation, "odom": Odometry, "ranges": Range, "truth": State}
+_SOURCES |= {"map": OccupancyGrid, "scan": LaserScan} | ({"/tf_static": TFMessage} if TFMessage else {})
 # An estimator that dropped the last measurement sends no estimate for it, so it also counts as done after
 # a silence far longer than its steps take.
 _QUIET_SECONDS = 10.0

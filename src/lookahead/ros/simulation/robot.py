@@ -35,10 +35,10 @@ class SimulatedRobot:
 
     def drive(self, dt: float) -> None:
         distance, turn = self.speed * dt, self.yaw_rate * dt
-        self.pose = _advanced(self.pose, distance, turn)
+        self.pose = advanced(self.pose, distance, turn)
         slip, wobble = math.sqrt(distance) * self._rng.normal(0.0, (0.01, 0.005))
         drift = self._settings["true_yaw_rate_bias"] * dt
-        self.odometry = _advanced(self.odometry, distance + slip, turn + wobble + drift)
+        self.odometry = advanced(self.odometry, distance + slip, turn + wobble + drift)
 
     def measure(self) -> tuple[str, float]:
         """The name of the next beacon in turn, and the range to it."""
@@ -53,7 +53,7 @@ class SimulatedRobot:
         return name, max(float(reading), 0.0)
 
 
-def _advanced(pose: tuple[float, ...], distance: float, turn: float) -> tuple[float, ...]:
+def advanced(pose: tuple[float, ...], distance: float, turn: float) -> tuple[float, ...]:
     x, y, yaw = pose
     heading = yaw + turn / 2
     return (

@@ -9,13 +9,14 @@ from sensor_msgs.msg import Range
 from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.ros.messages import KEPT, doubles, now, quaternion, stamp
 from lookahead.ros.parameters import NODE_OPTIONS, declare_settings
+from lookahead.ros.simulation.lidar_robot import LidarRobot
 from lookahead.ros.simulation.pacing import Metronome, audience_is_present
 from lookahead.ros.simulation.robot import SimulatedRobot
 from lookahead.ros.transforms import TransformPublisher
 from lookahead_pf.msg import State
 
 
-def odometry_message(robot: SimulatedRobot, time: float, frame: str, child_frame: str) -> Any:
+def odometry_message(robot: SimulatedRobot | LidarRobot, time: float, frame: str, child_frame: str) -> Any:
     message = Odometry(child_frame_id=child_frame)
     message.header.stamp, message.header.frame_id = stamp(time), frame
     pose, twist = message.pose.pose, message.twist.twist
