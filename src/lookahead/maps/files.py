@@ -36,7 +36,7 @@ def _described_map(values: dict[str, Any], folder: Path) -> OccupancyMap:
     x, y, yaw = (_number("origin", value) for value in values["origin"])
     resolution = _number("resolution", values["resolution"])
     check_placement(resolution, (x, y, yaw))
-    mode = str(values.get("mode", "trinary")).lower()
+    mode = str(values.get("mode", "trinary") or "").lower()
     if mode not in _MODES:
         raise LookaheadError(f"mode must be one of {', '.join(_MODES)}, not {mode!r:.60}")
     cells = _read_cells(folder / str(values["image"]), _occupancies(values, mode), see_through=mode != "raw")
