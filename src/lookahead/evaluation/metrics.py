@@ -15,6 +15,7 @@ from lookahead.estimator.outcome import Outcome
 from lookahead.recordings.truth import Truth, difference
 
 _TIME_BINS_PER_E_FOLD = 50  # so a quantile of the step time is right to 1%
+_MOST_ROWS, _FEWEST_ROWS = 0.9, 20  # of a truth that was made for the measurements' own stamps
 
 
 class Thinned:
@@ -67,11 +68,11 @@ def key_of(step: Outcome) -> float:
     return step.k if step.time is None else step.time
 
 
-class Score:
-    """Error against truth. RMSE is over the position if the state has one, else over all that is known."""
+class Errors:
+    """RMSE is over the position if the state has one, else over all that is known."""
 
     def __init__(self, truth: Truth, names: Sequence[str], angles: Sequence[str]) -> None:
-        self.truth, self._names, self._angles = truth, names, angles
+        self._names, self._angles = names, angles
         known = [name for name in names if name in truth.names]
         planar = "x" in known and "y" in known
         self.components = [name for name in known if name in ("x", "y", "z")] if planar else known
@@ -79,9 +80,7 @@ class Score:
         self._distance = Spread()
         self._inside = 0
 
-    def add(self, step: Outcome, deviations: Sequence[float]) -> dict[str, float]:
-        """Returns the truth at this step."""
-        true = self.truth.at(step.k if self.truth.by_step else key_of(step), self._angles)
+    def add(self, step: Outcome, deviations: Sequence[float], true: Mapping[str, float]) -> None:
         errors = {}
         for name, mean, deviation in zip(self._names, step.estimate.mean.tolist(), deviations, strict=True):
             if name in true:
@@ -91,7 +90,6 @@ class Score:
         if self.components and all(name in errors for name in self.components):
             self._distance.add(math.hypot(*(errors[name][0] for name in self.components)))
             self._inside += all(abs(errors[name][0]) <= 3 * errors[name][1] for name in self.components)
-        return true
 
     def figures(self) -> dict[str, Any]:
         if not (scored := self._distance.count):
@@ -105,6 +103,41 @@ class Score:
         }
 
 
+class Score:
+    """Error against truth, which is interpolated unless it was made for some of the estimates' own stamps.
+
+    Such a truth, as from mapping, skips measurements, and a straight line across them is no truth.
+    """
+
+    def __init__(self, truth: Truth, names: Sequence[str], angles: Sequence[str]) -> None:
+        self._truth, self._angles = truth, angles
+        self._everywhere, self._at_rows = Errors(truth, names, angles), Errors(truth, names, angles)
+        self._met = np.zeros(len(truth.keys), dtype=bool)
+        self._first, self._last = math.inf, -math.inf
+
+    def add(self, step: Outcome, deviations: Sequence[float]) -> dict[str, float]:
+        """Returns the truth at this step."""
+        key = step.k if self._truth.by_step else key_of(step)
+        self._first, self._last = min(self._first, key), max(self._last, key)
+        true = self._truth.at(key, self._angles)
+        self._everywhere.add(step, deviations, true)
+        if (row := self._truth.row_at(key)) is not None:
+            self._met[row] = True
+            self._at_rows.add(step, deviations, self._truth.at(self._truth.keys.item(row)))
+        return true
+
+    def chosen(self) -> Errors:
+        met, keys = np.count_nonzero(self._met), self._truth.keys
+        passed = np.count_nonzero((keys >= self._first) & (keys <= self._last))
+        skips = 0 < self._at_rows.figures()["scored"] < self._everywhere.figures()["scored"]
+        return self._at_rows if skips and met >= max(_MOST_ROWS * passed, _FEWEST_ROWS) else self._everywhere
+
+    def figures(self) -> dict[str, Any]:
+        if self.chosen() is self._everywhere:
+            return self._everywhere.figures()
+        return {**self._at_rows.figures(), "rmse_interpolated": self._everywhere.figures()["rmse"]}
+
+
 class Metrics:
     """Takes every settled step, and separately the last step of each instant."""
 
@@ -113,6 +146,7 @@ class Metrics:
         self.planar = "x" in names and "y" in names
         self.timed = False
         self.track, self.ess, self.resets = Thinned(), Thinned(), Thinned()
+        self.lost = Thinned()
         self.evidence, self.fit, self.seconds = Thinned(), Thinned(), Thinned()
         self.residuals: dict[tuple[str, str, int], Spread] = defaultdict(Spread)  # input, source, component
         self._drawn = [names.index(name) for name in (("x", "y") if self.planar else names[:1])]
@@ -144,8 +178,10 @@ class Metrics:
     def add_instant(self, step: Outcome, deviations: Sequence[float]) -> None:
         """`step` is the last with its stamp, and so the estimate for that instant."""
         true: Mapping[str, float] = self.score.add(step, deviations) if self.score else {}
-        estimated = (step.estimate.mean.item(index) for index in self._drawn)
-        self.track.add(key_of(step), *estimated, *(true.get(self.names[i], math.nan) for i in self._drawn))
+        estimated = (key_of(step), *(step.estimate.mean.item(index) for index in self._drawn))
+        self.track.add(*estimated, *(true.get(self.names[i], math.nan) for i in self._drawn), step.lost)
+        if step.lost:
+            self.lost.add(*estimated)
 
     def figures(self) -> dict[str, Any]:
         residuals = [

@@ -73,7 +73,7 @@ def replay(
     del summary["waiting"]  # nothing waits once the log has ended
     summary["warnings"] = [*log.warnings, *_doubts(summary)]
     if results:
-        results.open(REPORT).write(replay_report(summary, collector.metrics))
+        results.open(REPORT).write(replay_report(summary, collector.metrics, None, np.empty((0, 2))))
         results.open(SUMMARY).write(to_json(summary, indent=1) + "\n")
     return summary
 

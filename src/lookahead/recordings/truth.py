@@ -21,6 +21,7 @@ from lookahead.text import open_text
 _EIGHT_NUMBERS = re.compile(r"([-+.\deE]+\s+){7}[-+.\deE]+")
 _LONGEST_GAP_SECONDS = 1.0
 _LONGEST_GAP_PERIODS = 5.0
+_SAME_STAMP = 1e-6  # seconds: files often round to six decimals
 
 
 class Truth:
@@ -43,6 +44,11 @@ class Truth:
         periods = np.diff(self.keys[:10_000])
         period = float(np.median(periods[periods > 0])) if periods.any() else 0.0
         self._longest_gap = 0.0 if by_step else max(_LONGEST_GAP_SECONDS, _LONGEST_GAP_PERIODS * period)
+
+    def row_at(self, key: float) -> int | None:
+        """The row that has this very stamp or step, if there is one."""
+        row = int(self.keys.searchsorted(key - _SAME_STAMP))
+        return row if row < len(self.keys) and self.keys[row] <= key + _SAME_STAMP else None
 
     def at(self, key: float, angles: Sequence[str] = ()) -> dict[str, float]:
         """Interpolated linearly. Empty outside the track and in its gaps: truth is never invented."""

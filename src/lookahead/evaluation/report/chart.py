@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,6 +33,20 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Picture:
+    """A PNG behind the series. Places are x + iy: its first pixel's corner, and its two edges from there."""
+
+    png: bytes
+    corner: complex
+    along_rows: complex
+    along_columns: complex
+
+    def corners(self) -> Points:
+        edges = np.array([0, self.along_rows, self.along_columns, self.along_rows + self.along_columns])
+        return np.column_stack([(self.corner + edges).real, (self.corner + edges).imag])
+
+
+@dataclass(frozen=True)
 class _Axis:
     low: float
     high: float
@@ -57,21 +72,22 @@ def chart(
     height: int = 220,
     y_range: tuple[float, float] | None = None,
     equal_scales: bool = False,
+    picture: Picture | None = None,
 ) -> str:
     """A figure with its legend. Values outside `y_range`, and wild dots, are drawn on the edge."""
     drawn = [(each, each.points[(np.abs(each.points) < _LARGEST).all(axis=1)]) for each in series]
     drawn = [(each, points) for each, points in drawn if len(points)]
     if not drawn:
         return ""
-    xs = np.concatenate([points[:, 0] for _, points in drawn])
-    ys = np.concatenate([points[:, 1] for _, points in drawn])
+    xs, ys = np.vstack([*(points for _, points in drawn), *([picture.corners()] if picture else [])]).T
     x = _Axis(*_padded(xs.min(), xs.max(), 0.02), _LEFT, _WIDTH - _RIGHT)
     lowest, highest = y_range or (_without_wild(ys) if series[0].style == "dots" else (ys.min(), ys.max()))
     y = _Axis(*_padded(lowest, highest, 0.06), height - _BOTTOM, _TOP)
     if equal_scales:
         scale = max((axis.high - axis.low) / abs(axis.end - axis.start) for axis in (x, y))
         x, y = _widened(x, scale), _widened(y, scale)
-    parts = [_grid(x, y, x_label, y_label), *(_draw(each, points, x, y) for each, points in drawn)]
+    parts = [_grid(x, y, x_label, y_label), _embed(picture, x, y) if picture else ""]
+    parts += [_draw(each, points, x, y) for each, points in drawn]
     keys = (
         f'<span><i style="background:{s.colour}"></i>{escape(s.label)}</span>' for s, _ in drawn if s.label
     )
@@ -113,6 +129,17 @@ def _grid(x: _Axis, y: _Axis, x_label: str, y_label: str) -> str:
         f'<text transform="translate(13 {up}) rotate(-90)" text-anchor="middle">{escape(y_label)}</text>'
     )
     return "".join(parts)
+
+
+def _embed(picture: Picture, x: _Axis, y: _Axis) -> str:
+    """Placed in the figure's own units: a browser's float32 would round coordinates such as UTM's."""
+    corners = picture.corners()
+    first, across, up, _ = np.column_stack([x.place(corners[:, 0]), y.place(corners[:, 1])])
+    matrix = " ".join(f"{value:.2f}" for value in (*(across - first), *(up - first), *first))
+    return (
+        f'<image width="1" height="1" preserveAspectRatio="none" transform="matrix({matrix})" '
+        f'href="data:image/png;base64,{base64.b64encode(picture.png).decode()}"/>'
+    )
 
 
 def _draw(series: Series, points: Points, x: _Axis, y: _Axis) -> str:

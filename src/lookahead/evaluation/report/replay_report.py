@@ -12,9 +12,13 @@ import numpy as np
 from lookahead.evaluation.metrics import Metrics
 from lookahead.evaluation.report import page
 from lookahead.evaluation.report.chart import COLOURS, GREY, RED, Points, Series, chart
+from lookahead.evaluation.report.map_picture import map_picture
+from lookahead.maps.occupancy import OccupancyMap
 
+_PALE_RED = "#f2b999"
 _HALF_TURN = 2.8  # radians, near enough
 _MOST_DOTS = 20_000  # in all the charts of residuals
+_MOST_BEAMS = 2000
 _MOST_CHARTS = 12  # of one kind; the tables list everything
 
 
@@ -26,6 +30,7 @@ def headline(summary: Mapping[str, Any]) -> dict[str, Any]:
         "particles": summary["particles"],
         "steps": summary["steps"],
         "RMSE": summary["rmse"],
+        **({"scored at": f"{summary['scored']} truth rows"} if "rmse_interpolated" in summary else {}),
         "log-evidence": summary["log_evidence"],
         "mean ESS": summary["mean_ess"],
         "resets": summary["resets"],
@@ -33,7 +38,10 @@ def headline(summary: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def replay_report(summary: Mapping[str, Any], metrics: Metrics) -> str:
+def replay_report(
+    summary: Mapping[str, Any], metrics: Metrics, grid: OccupancyMap | None, scan: Points
+) -> str:
+    """`scan` (n, 2) holds the ends of one scan's beams in the map's frame, and may be empty."""
     report, figures = _Report(summary, metrics), headline(summary)
     drops = [
         (name, why, count) for name, reasons in summary["drops"].items() for why, count in reasons.items()
@@ -47,7 +55,9 @@ def replay_report(summary: Mapping[str, Any], metrics: Metrics) -> str:
             page.figures(figures),
             page.warnings(summary["warnings"]),
             page.section(
-                "Track", f"The estimate's mean. Truth: {summary['truth'] or 'none'}.", report.track()
+                "Track",
+                f"The estimate's mean. Truth: {summary['truth'] or 'none'}.",
+                report.track(grid, scan),
             ),
             report.errors(),
             page.section(
@@ -80,11 +90,12 @@ def replay_report(summary: Mapping[str, Any], metrics: Metrics) -> str:
 class _Report:
     def __init__(self, summary: Mapping[str, Any], metrics: Metrics) -> None:
         self._summary, self._metrics = summary, metrics
-        self._track = metrics.track.rows(5 if metrics.planar else 3)
+        self._track = metrics.track.rows(6 if metrics.planar else 4)
+        self._lost = metrics.lost.rows(3 if metrics.planar else 2)
         self._origin = self._track[0, 0] if metrics.timed else 0.0
         self._axis = f"seconds since {self._origin:.3f}" if metrics.timed else "step k"
 
-    def track(self) -> str:
+    def track(self, grid: OccupancyMap | None, scan: Points) -> str:
         rows = self._track
         if not self._metrics.planar:
             truth, mean = self._timed(rows[:, [0, 2]]), self._timed(rows)
@@ -92,24 +103,31 @@ class _Report:
             return chart(lines, self._axis, self._metrics.names[0], 300)
         settings = self._summary["settings"]
         beacons = {name[8:]: at[:2] for name, at in settings.items() if name.startswith("beacons.")}
+        # No line joins the places before and after a loss: the robot did not drive there.
+        found = [np.array(list(stretch)) for lost, stretch in groupby(rows, lambda row: row[-1]) if not lost]
         lines = [
-            Series("truth", rows[:, 3:], colour=COLOURS[1]),
-            Series("estimate", rows[:, 1:3]),
+            Series("truth", rows[:, 3:5], colour=COLOURS[1]),
+            *(Series("" if index else "estimate", each[:, 1:3]) for index, each in enumerate(found)),
+            Series("lost", self._lost[:, 1:], "dots", RED),
+            Series("last scan", scan[:: 1 + len(scan) // _MOST_BEAMS], "dots", COLOURS[3]),
             Series("start", rows[:1, 1:3], "marks", COLOURS[2]),
             Series("beacon", np.reshape(list(beacons.values()), (-1, 2)), "marks", GREY, list(beacons)),
         ]
-        return chart(lines, "x", "y", 520, equal_scales=True)
+        picture = map_picture(grid, np.vstack([rows[:, 1:3], rows[:, 3:5], scan])) if grid else None
+        return chart(lines, "x", "y", 680 if picture else 520, equal_scales=True, picture=picture)
 
     def errors(self) -> str:
         if not self._metrics.score or not self._summary["scored"]:
             return ""
         charts = []
-        for name, spread in list(self._metrics.score.errors.items())[:_MOST_CHARTS]:
+        for name, spread in list(self._metrics.score.chosen().errors.items())[:_MOST_CHARTS]:
             rows = spread.series.rows(3)
             band = self._timed(rows[:, [0, 2]]) * (1, 3)
             reach = max(np.abs(rows[:, 1]).max(), np.quantile(band[:, 1], 0.98))
             lines = [Series("3 sigma", band, "band", COLOURS[4]), Series("error", self._timed(rows))]
-            charts.append(chart(lines, self._axis, f"error in {name}", 190, (-reach, reach)))
+            charts.append(
+                chart([self._while_lost(), *lines], self._axis, f"error in {name}", 190, (-reach, reach))
+            )
         inside, scored, names = (self._summary[key] for key in ("within_3_sigma", "scored", "rmse_of"))
         explanation = (
             f"Estimate minus truth. {inside:.1%} of {scored} estimates are inside the band in "
@@ -122,7 +140,7 @@ class _Report:
     def ess(self) -> str:
         resets = Series("reset", self._timed(self._metrics.resets.rows()), "rules", RED)
         ess = Series("ESS", self._timed(self._metrics.ess.rows()))
-        return chart([ess, resets], self._axis, "ESS", 190, (0, 1))
+        return chart([self._while_lost(), ess, resets], self._axis, "ESS", 190, (0, 1))
 
     def fit(self) -> Iterator[str]:
         yield chart(
@@ -151,6 +169,9 @@ class _Report:
         return page.section(
             "Step time", explanation, chart([dots], self._axis, "ms", 190, (0, 3 * times["p99"]))
         )
+
+    def _while_lost(self) -> Series:
+        return Series("lost", self._timed(self._lost) * (1, 0), "rules", _PALE_RED)
 
     def _timed(self, rows: Points) -> Points:
         return rows[:, :2] - (self._origin, 0.0)
