@@ -59,7 +59,7 @@ def random_model(seed):
 def mismatch(model, x, likelihood, bins=8, nodes=150):
     """The worst miss of an atom's or a bin's mass, in units of 2% plus four standard errors."""
     readings = model.observe(np.full((DRAWS, 1), x), np.random.default_rng(0))[:, 0]
-    values, counts = np.unique(readings.round(11), return_counts=True)
+    values, counts = np.unique(readings, return_counts=True)
     is_atom = counts > 3
     found, seen = [*likelihood(values[is_atom][:40])], [*counts[is_atom][:40] / DRAWS]
     rest = values[counts == 1]
