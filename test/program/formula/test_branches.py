@@ -86,10 +86,15 @@ CASES = {
         [Normal()] * 2,
         {(0,): 2 * UNIT.cdf(X) - 1},
     ),
+    "a curve": (
+        lambda x, n, s: np.interp(x + n, [-1, 0, 1], [0, 1, 3]),
+        [Normal()],
+        {(3,): UNIT.sf(1 - X), (2.2,): UNIT.pdf(0.6 - X) / 2},
+    ),
     "a length": (lambda x, n, s: np.hypot(x + n[0], n[1]), [Normal()] * 2, {(1.2,): st.rice(X).pdf(1.2)}),
     "not solvable": (lambda x, n, s: x + np.sin(n), [Uniform(-np.pi, np.pi)], {(1.1,): 1 / (0.8 * np.pi)}),
 }
-APPROXIMATE = {"a length", "not solvable"}
+APPROXIMATE = {"a curve", "a length", "not solvable"}
 
 
 @pytest.mark.parametrize("name", CASES)

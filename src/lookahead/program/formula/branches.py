@@ -19,9 +19,11 @@ from lookahead.program.graph import (
     INPUT,
     SENSOR_NOISE,
     STATE,
+    TABLE,
     Node,
     apply,
     as_node,
+    evaluate,
     leaf,
     leaves_in,
     ordered,
@@ -210,6 +212,8 @@ def _in_plain_terms(outputs: Sequence[Node]) -> list[Node]:
     zero = constants.setdefault(0.0, as_node(0))
     for node in ordered(outputs):
         plain = _plain(node, [new[each] for each in node.operands], zero) if node.operands else node
+        if not plain.leaves and plain.operation not in (CONSTANT, TABLE):
+            plain = as_node(*evaluate([plain], {}))
         new[node] = constants.setdefault(plain.value, plain) if plain.operation == CONSTANT else plain
     return [new[output] for output in outputs]
 

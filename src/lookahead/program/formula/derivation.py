@@ -39,7 +39,8 @@ from lookahead.program.graph import (
 from lookahead.program.likelihood import connected
 
 MAX_TERMS = 256
-POINTS = (256, 1024, 4096, 16384)  # the last only serves to check the one before
+POINTS = (256, 1024, 4096, 16384, 65536)  # the last only serves to check the one before
+_MOST_WORK = 2**15  # points times the terms of a factor; more would make a step take seconds
 _STRIDE = 1000  # between the leaves that stand for the fields of one source's Column
 _WEIGHT, _LOW, _HIGH = map(Column._fields.index, ("weight", "low", "high"))
 
@@ -117,6 +118,8 @@ class _Derivation:
             return coarse
         logs = self._logarithms(coarse)
         for count in POINTS[1:]:
+            if coarse.points > POINTS[0] and coarse.points * max(map(len, factors)) / 2 > _MOST_WORK:
+                break
             fine = self._formula(factors, count)
             before, logs = logs, self._logarithms(fine)
             with np.errstate(invalid="ignore"):
