@@ -92,7 +92,7 @@ def _open_image(file: BinaryIO, path: Path) -> Any:
     """Reads the header alone. `Image.open` would refuse a large map, and try formats that run programs."""
     from PIL import BmpImagePlugin, JpegImagePlugin, PngImagePlugin, PpmImagePlugin
 
-    readers = {
+    readers: dict[bytes, Any] = {
         b"\x89P": PngImagePlugin.PngImageFile,
         b"BM": BmpImagePlugin.BmpImageFile,
         b"\xff\xd8": JpegImagePlugin.JpegImageFile,
