@@ -30,7 +30,9 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, help="a CSV file, a folder of CSV files, or a bag")
+    parser.add_argument(
+        "input", type=Path, help="a CSV file, a folder of CSV files, a bag, or a folder with bag/"
+    )
     parser.add_argument(
         "--config", metavar="NAME_OR_FILE", help="a shipped config, a YAML file, or a replay's summary.json"
     )
@@ -43,13 +45,16 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     from lookahead.estimator.config import load_settings, overridden
     from lookahead.estimator.setup.declarations import ESTIMATOR
     from lookahead.evaluation.summary import read_summary
+    from lookahead.recordings.bags.files import MAP_FILE, find_bag
     from lookahead.settings.files import parse_assignments
+    from lookahead.shipped import shipped
 
     overrides = parse_assignments(arguments.set)
-    if arguments.config is None and any(
-        file.stem.casefold() == "ranges" for file in arguments.input.glob("*")
-    ):
-        overrides.setdefault("model", "beacons")
+    if arguments.config is None and "model" not in overrides:
+        if any(file.stem.casefold() == "ranges" for file in arguments.input.glob("*")):
+            overrides["model"] = "beacons"
+        elif (arguments.input / MAP_FILE).is_file() and find_bag(arguments.input):
+            return load_settings(shipped("config") / "lidar.yaml", overrides)
     if (arguments.config or "").lower().endswith(".json"):
         return overridden(ESTIMATOR.resolve(read_summary(Path(arguments.config))["settings"]), overrides)
     return load_settings(arguments.config, overrides)

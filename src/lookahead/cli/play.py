@@ -45,12 +45,14 @@ def run(arguments: argparse.Namespace) -> int:
             os.environ.clear()
             os.environ.update(confined)
         player = Player(stack.enter_context(player_node()), playlist, arguments.rate)
+        player.open()
         if arguments.wait_for:
             print(f"waiting for a subscriber to {', '.join(arguments.wait_for)}", file=sys.stderr)
         player.wait_for_subscribers(arguments.wait_for)
         print(f"playing {', '.join(playlist.topics)} at rate {arguments.rate:g}", file=sys.stderr)
         player.play()
         while arguments.loop and player.count:
+            player.open()
             player.play()
         player.wait_for_delivery()
     print(f"published {player.count} messages")
@@ -59,15 +61,16 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _open(arguments: argparse.Namespace, stack: ExitStack) -> tuple[Playlist, list[str]]:
     from lookahead.recordings.bags.bag import Bag
-    from lookahead.recordings.bags.files import is_bag
+    from lookahead.recordings.bags.files import MAP_FILE, find_bag
     from lookahead.recordings.csv_log import open_csv
     from lookahead.ros.playback.bag import bag_playlist
     from lookahead.ros.playback.csv_log import csv_playlist
 
-    if is_bag(arguments.input):
+    if found := find_bag(arguments.input):
         if arguments.set or arguments.config:
             raise LookaheadError("a bag is played as it was recorded: --config and --set are for CSV files")
-        bag = stack.enter_context(Bag(arguments.input))
-        return bag_playlist(bag, arguments.topics), bag.warnings
+        bag = stack.enter_context(Bag(found))
+        map_file = arguments.input / MAP_FILE
+        return bag_playlist(bag, arguments.topics, map_file if map_file.is_file() else None), bag.warnings
     log = open_csv(arguments.input)
     return csv_playlist(log, log_options.settings_from(arguments), arguments.topics), log.warnings

@@ -19,7 +19,9 @@ from lookahead.estimator.setup.declarations import ESTIMATOR
 from lookahead.estimator.setup.user_code import code_file
 from lookahead.evaluation.parallel import parallel_map
 from lookahead.evaluation.replay import Source, replay
+from lookahead.recordings.bags.files import find_bag
 from lookahead.recordings.log import open_log
+from lookahead.settings.files import read_yaml
 from lookahead.settings.schema import Settings
 
 FORMAT_VERSION = 1
@@ -177,8 +179,13 @@ def _absolute(truth: str | None) -> str | None:
 
 def _modified(source: Source, settings: Settings) -> list[int]:
     """Part of each task, so that a resumed comparison never reuses runs of files that have changed."""
-    files = sorted(source.path.iterdir()) if source.path.is_dir() else [source.path]
+    files = [source.path]
+    for folder in filter(Path.is_dir, dict.fromkeys([source.path, find_bag(source.path) or source.path])):
+        files += sorted(folder.iterdir())
     named = [source.truth, *map(code_file, (settings["model"], *settings["parts"]))]
     named += [settings[each.name] for each in settings.schema if each.opens == "file"]
+    if settings["map"]:
+        map_file = Path(settings["map"]).expanduser()
+        named.append(str(map_file.parent / str(read_yaml(map_file).get("image"))))
     files += [Path(name) for name in named if name]
     return [file.stat().st_mtime_ns for file in files if file.is_file() and not file.name.startswith(".")]

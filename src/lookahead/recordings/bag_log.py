@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import filterfalse
 
 from lookahead.estimator.estimator import Estimator
 from lookahead.models.events import Event
@@ -10,7 +11,10 @@ from lookahead.models.parts import Input
 from lookahead.recordings.bag_truth import read_truth_topic
 from lookahead.recordings.bags.bag import Bag
 from lookahead.recordings.bags.definitions import full_type_name
+from lookahead.recordings.bags.files import MAP_FILE
+from lookahead.recordings.bags.latched import MAP_TYPE, TRANSFORMS_TYPE, first_map, static_transforms
 from lookahead.recordings.bags.storage import BagError, Channel, Record
+from lookahead.recordings.csv_log import CsvLog
 from lookahead.recordings.ordering import in_stamp_order
 from lookahead.recordings.truth import Truth
 from lookahead.settings.schema import Settings
@@ -21,14 +25,18 @@ _POSE_TYPE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 
 
 class BagLog:
-    def __init__(self, bag: Bag) -> None:
-        self._bag = bag
+    """`beside` is the folder that holds the bag's map, truth or beacons as files."""
+
+    def __init__(self, bag: Bag, beside: CsvLog | None = None) -> None:
+        self._bag, self._beside = bag, beside
         self.warnings = bag.warnings
+        if beside is not None:
+            beside.warnings = bag.warnings
         self.progress = 0.0
         self._inputs: dict[Channel, list[Input]] = {}
 
     def complete(self, settings: Settings) -> Settings:
-        return settings
+        return self._beside.complete(settings) if self._beside else settings
 
     def events(self, estimator: Estimator, allow_missing: bool = False) -> Iterator[Event]:
         absent = []
@@ -49,12 +57,14 @@ class BagLog:
             hint = " --allow-missing replays the rest." if self._inputs else ""
             raise self._absent(", ".join(absent), hint)
         self.warnings += [f"replayed without {topic}" for topic in absent]
-        return self._replayed(estimator)
+        return self._replayed(estimator, *self._open_latched(estimator))
 
     def truth(self, names: Sequence[str], topic: str | None = None) -> Truth | None:
         if topic is not None:
             if not (channels := self._channels(topic)):
                 raise self._absent(f"{topic}, the truth, and no file has that name")
+        elif self._beside and (truth := self._beside.truth(names)):
+            return truth
         else:
             named = (c for c, count in self._bag.counts.items() if count and _last_part(c) in _TRUTH_TOPICS)
             channels = [channel for channel in named if channel not in self._inputs]
@@ -84,8 +94,46 @@ class BagLog:
             f"{self._bag.path}{damage} has no messages on {what}. Its topics are: {present}.{hint}"
         )
 
-    def _replayed(self, estimator: Estimator) -> Iterator[Event]:
-        """A pose set by hand applies where it arrived, as it did live: nothing is sorted across it."""
+    def _typed(self, topic: str, kind: str) -> list[Channel]:
+        return [channel for channel in self._channels(topic) if full_type_name(channel.type) == kind]
+
+    def _open_latched(self, estimator: Estimator) -> tuple[list[Channel], Callable[[Record], bool]]:
+        """Applies what holds from the start. Returns those channels, and which of their records to skip."""
+        settings = estimator.settings
+        needs_map = estimator.wants_map and not settings["map"]
+        maps = self._typed(settings["map_topic"], MAP_TYPE) if needs_map else []
+        statics = self._typed("tf_static", TRANSFORMS_TYPE) if estimator.wants_transforms else []
+        first, transforms = first_map(self._bag, maps), static_transforms(self._bag, statics)
+        if needs_map and not first:
+            hint = f" Set `map` to a map's YAML file, or put {MAP_FILE} in a folder with the bag as bag/."
+            raise self._absent(f"{settings['map_topic']} (map_topic) that hold a map", hint)
+        for record in (*transforms.opening, *first):
+            reason = self._apply(record, estimator)
+            if reason and sum(self._bag.counts[channel] for channel in maps) == 1:
+                raise BagError(f"the map on {record.channel.topic} cannot be used: {reason}")
+
+        def is_known(record: Record) -> bool:
+            return record not in transforms.changes if record.channel in statics else record in first
+
+        return [*maps, *statics], is_known
+
+    def _apply(self, record: Record, estimator: Estimator) -> str | None:
+        """A pose, a map or transforms. Returns the reason if a map is dropped."""
+        kind = full_type_name(record.channel.type)
+        if (message := self._bag.decode(record)) is None:
+            estimator.drop("map" if kind == MAP_TYPE else _last_part(record.channel), "corrupt in the bag")
+        elif kind == MAP_TYPE:
+            return estimator.set_map_message(message)
+        elif kind == TRANSFORMS_TYPE:
+            estimator.set_transforms(message)
+        else:
+            estimator.set_pose_message(message)
+        return None
+
+    def _replayed(
+        self, estimator: Estimator, latched: list[Channel], is_known: Callable[[Record], bool]
+    ) -> Iterator[Event]:
+        """A new pose, map or mounting applies where it arrived, as live: nothing is sorted across it."""
         spaces = {""} | {channel.topic.rpartition("/")[0] for channel in self._inputs}
         poses = {
             channel
@@ -94,17 +142,15 @@ class BagLog:
             and channel.topic.rpartition("/")[0] in spaces
             and full_type_name(channel.type) == _POSE_TYPE
         }
-        records = self._counted(self._inputs.keys() | (poses if estimator.has_pose else set()))
+        channels = {*self._inputs, *latched, *(poses if estimator.has_pose else ())}
+        records = filterfalse(is_known, self._counted(channels))
         motions = {source.name for source in estimator.inputs if source.is_motion}
         while True:
             stopped_at: list[Record] = []
             yield from in_stamp_order(self._decoded(records, estimator, stopped_at), motions)
             if not stopped_at:
                 return
-            if (message := self._bag.decode(stopped_at[0])) is None:
-                estimator.drop(_last_part(stopped_at[0].channel), "corrupt in the bag")
-            else:
-                estimator.set_pose_message(message)
+            self._apply(stopped_at[0], estimator)
 
     def _counted(self, channels: set[Channel]) -> Iterator[Record]:
         total = sum(self._bag.counts[channel] for channel in channels)

@@ -15,6 +15,7 @@ from lookahead.estimator.inputs import declared_inputs
 from lookahead.model import Model
 from lookahead.models.events import Event
 from lookahead.models.parts import Input
+from lookahead.recordings.bags.files import MAP_FILE
 from lookahead.recordings.csv_events import Rows, observation_table, read_rows
 from lookahead.recordings.ordering import WINDOW_SECONDS
 from lookahead.recordings.truth import Truth, read_truth, truth_columns, truth_in_table
@@ -113,7 +114,10 @@ class _CsvFolder(CsvLog):
         )
 
     def complete(self, settings: Settings) -> Settings:
-        for places in {source.part.places for source in declared_inputs(settings)} - {""}:
+        inputs, map_file = declared_inputs(settings), self.path / MAP_FILE
+        if any(source.use == "scan" for source in inputs) and not settings["map"] and map_file.is_file():
+            settings = settings.updated({"map": str(map_file.resolve())})
+        for places in {source.part.places for source in inputs} - {""}:
             if path := self._find(places):
                 listed = read_beacons(path)
                 configured = {name: list(position) for name, position in settings.group(places).items()}

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from lookahead.estimator.estimator import Estimator
 from lookahead.models.events import Event
-from lookahead.recordings.bags.files import is_bag
+from lookahead.recordings.bags.files import MAP_FILE, find_bag
 from lookahead.recordings.csv_log import open_csv
 from lookahead.recordings.truth import Truth
 from lookahead.settings.schema import Settings
@@ -20,7 +20,7 @@ class Log(Protocol):
     progress: float  # the share that `events` has given so far
 
     def complete(self, settings: Settings) -> Settings:
-        """The settings, with what the log itself describes: a folder's beacons."""
+        """The settings, with what the log itself describes: a folder's beacons and map."""
 
     def events(self, estimator: Estimator, allow_missing: bool = False) -> Iterator[Event]:
         """The estimator's inputs in time order, never the truth. What is unreadable counts as dropped."""
@@ -31,12 +31,13 @@ class Log(Protocol):
 
 @contextmanager
 def open_log(path: Path) -> Iterator[Log]:
-    if is_bag(path):
+    if found := find_bag(path):
         # Imported here, since a CSV replay should not wait for rosbags to load.
         from lookahead.recordings.bag_log import BagLog
         from lookahead.recordings.bags.bag import Bag
 
-        with Bag(path) as bag:
-            yield BagLog(bag)
+        has_files = found != path or (path / MAP_FILE).is_file()
+        with Bag(found) as bag:
+            yield BagLog(bag, open_csv(path) if has_files else None)
     else:
         yield open_csv(path)

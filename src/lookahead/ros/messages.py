@@ -22,8 +22,10 @@ except ImportError:
 
 # For truth and estimates: a subscriber that asks for it gets what was sent while it was being discovered.
 KEPT = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # for timers that go on while simulated time is paused
 OK, WARN, ERROR = 0, 1, 2
+FLOAT32_REACH = 2.0**14  # metres: beyond it, float32 has steps of more than a millimetre
 Health = tuple[str, int, str, Mapping[str, object]]  # name, level, message, values
 
 
@@ -69,7 +71,10 @@ def diagnostics(node: Any, health: Iterable[Health]) -> Any:
 def particle_cloud(
     header: Any, names: Sequence[str], states: NDArray[np.float64], weights: NDArray[np.float64]
 ) -> Any:
-    """Float32 fields x, y, z, weight, then the other components by name. States are (N, d), weights (N,)."""
+    """Float32 fields x, y, z, weight, then the other components by name. States are (N, d), weights (N,).
+
+    Beyond FLOAT32_REACH the position follows again as float64 `x64` and `y64`, as RViz needs a float32 x.
+    """
     columns: dict[str, ArrayLike] = {"x": states[:, 0], "y": 0.0, "z": 0.0, "weight": weights}
     for name, column in zip(names, states.T, strict=True):
         columns["state_weight" if name == "weight" else name] = column
@@ -77,9 +82,16 @@ def particle_cloud(
     with np.errstate(over="ignore"):
         for index, values in enumerate(columns.values()):
             points[:, index] = values
-    points = points[np.isfinite(points).all(axis=1)]
-    fields = _float_fields(columns)
-    if create_cloud is not None:
+    finite = np.isfinite(points).all(axis=1)
+    points, fields = points[finite], _float_fields(columns)
+    if "x" in names and "y" in names and (np.abs(points[:, :2]) >= FLOAT32_REACH).any():
+        for name in ("x", "y"):
+            fields.append(
+                PointField(name=f"{name}64", offset=4 * points.shape[1], datatype=PointField.FLOAT64, count=1)
+            )
+            points = np.hstack([points, states[finite, names.index(name)][:, None].view(np.float32)])
+    step = 4 * points.shape[1]
+    if create_cloud is not None and step == 4 * len(fields):  # it takes a table only of one type
         return create_cloud(header, fields, points)
     return PointCloud2(
         header=header,
@@ -87,7 +99,7 @@ def particle_cloud(
         width=len(points),
         fields=fields,
         is_bigendian=not np.little_endian,
-        point_step=4 * len(fields),
+        point_step=step,
         row_step=points.nbytes,
         data=array.array("B", points.tobytes()),
     )

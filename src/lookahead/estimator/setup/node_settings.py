@@ -30,6 +30,13 @@ ESTIMATOR_NODE = (
         live=True,
     ),
     Setting(
+        "nav2",
+        False,
+        "Stand in for AMCL: publish `amcl_pose`, Nav2's type of `particle_cloud` and a transform after each "
+        "measurement, offer AMCL's services, and keep a bond with the lifecycle manager.",
+    ),
+    Setting("map_topic", "map", "Where the map comes from, live or in a bag, if `map` names no file."),
+    Setting(
         "coprocessor.timeout",
         1.0,
         "Seconds to wait for a batch, on top of three times what the coprocessor says that it will take.",

@@ -1,6 +1,7 @@
-"""Everything that the estimator node listens to: its inputs' topics, the lockstep sensor, and new poses."""
+"""Everything that the estimator node listens to: inputs, the lockstep sensor, poses, map and mountings."""
 
 import time
+import zlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,12 +11,23 @@ from lookahead.estimator.estimator import Estimator
 from lookahead.models.parts import Input
 from lookahead.ros.estimator.filter_thread import Source
 from lookahead.ros.estimator.input_subscription import InputSubscription, message_class
+from lookahead.ros.estimator.latched import LatchedTopic
 from lookahead.ros.estimator.observation_client import ObservationClient
-from lookahead.ros.messages import ERROR, Health, now
+from lookahead.ros.messages import ERROR, WARN, Health, now
+from lookahead.ros.transforms import TF_MISSING
 
 _OBSERVATION = "lookahead_pf/msg/Observation"
 _POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 _POSE_TOPICS = ("initialpose", "set_pose")
+_MAP = "nav_msgs/msg/OccupancyGrid"
+_TRANSFORMS = "tf2_msgs/msg/TFMessage"
+_STATIC_TOPIC = "/tf_static"
+_STATIC_DEPTH = 1000  # one queue for all its publishers
+_NO_MAP = "no map yet: start a map server, or set `map` to a map's YAML file"
+_NO_MOUNTINGS = (
+    "tf2_msgs is not installed, so /tf_static is not heard: install it, or give each sensor's place as "
+    "inputs.NAME.offset"
+)
 
 
 class Feeds:
@@ -26,6 +38,12 @@ class Feeds:
         self._clock = node.get_clock()
         self._topics = _inputs_by_topic(node, estimator.inputs)
         self._subscriptions: dict[str, InputSubscription] = {}
+        self._latched: dict[str, LatchedTopic] = {}
+        self._map_topic, self._map_seen = "", tuple[Any, ...]()
+        if estimator.wants_map and not estimator.settings["map"]:
+            self._map_topic = estimator.settings["map_topic"]
+            if _resolved(node, self._map_topic, "map_topic") in map(node.resolve_topic_name, self._topics):
+                raise LookaheadError(f"map_topic: {self._map_topic} is an input's topic already")
         self._sensor = None
         if estimator.settings["source"] == "service":
             served = next((bound.topic for bound in estimator.inputs if bound.type == _OBSERVATION), None)
@@ -40,10 +58,14 @@ class Feeds:
 
     def maintain(self) -> list[Source]:
         """Subscribe, and keep the connections up. Returns what there is to read."""
+        if not self._latched:
+            self._subscribe_latched()
+        for latched in self._latched.values():
+            latched.maintain()
         # The inputs come last, so whoever sees their subscriptions may send a pose too.
         for topic in _POSE_TOPICS:
             lose = partial(self._estimator.drop, "initialpose")
-            self._subscribe(topic, _POSE, self._set_pose, lose)
+            self._subscribe(topic, _POSE, lambda message, _: self.set_pose(message), lose)
         for topic, inputs in self._topics.items():
             self._subscribe(
                 topic, inputs[0].type, partial(self._feed_or_shed, topic), partial(self._lose, topic)
@@ -53,14 +75,26 @@ class Feeds:
             sources.append(self._sensor)
         for source in sources:
             source.maintain()
-        return [*sources]
+        first = [each for latched in self._latched.values() for each in latched.subscriptions]
+        # Meanwhile the scans wait in DDS, where otherwise they would be dropped for want of a map.
+        is_early = any(latched.is_on_its_way for latched in self._latched.values())
+        return [*first] if is_early else [*first, *sources]
 
     def health(self) -> list[Health]:
         health: list[Health] = [
             (f"topic {topic}", ERROR, subscription.problem, {})
-            for topic, subscription in self._subscriptions.items()
+            for topic, subscription in (*self._subscriptions.items(), *self._latched.items())
             if subscription.problem
         ]
+        map_status = f"topic {self._map_topic}"
+        if (
+            self._map_topic
+            and self._estimator.map is None
+            and not any(name == map_status for name, *_ in health)
+        ):
+            health.append((map_status, WARN, _NO_MAP, {}))
+        if self._estimator.wants_transforms and TF_MISSING:
+            health.append((f"topic {_STATIC_TOPIC}", WARN, _NO_MOUNTINGS, {}))
         if self._sensor is not None:
             health.append(("next_observation", *self._sensor.status()))
         return health
@@ -68,6 +102,12 @@ class Feeds:
     def stop_listening(self) -> None:
         while self._subscriptions:
             self._subscriptions.popitem()[1].destroy()
+        while self._latched:
+            self._latched.popitem()[1].destroy()
+
+    def set_pose(self, message: Any) -> None:
+        if reason := self._estimator.set_pose_message(message):
+            self._node.get_logger().warning(f"ignored a pose: {reason}", throttle_duration_sec=1.0)
 
     def destroy(self) -> None:
         if self._sensor is not None:
@@ -76,6 +116,29 @@ class Feeds:
     def _subscribe(self, topic: str, type_name: str, receive: Any, lose: Any) -> None:
         if topic not in self._subscriptions:
             self._subscriptions[topic] = InputSubscription(self._node, type_name, topic, receive, lose)
+
+    def _subscribe_latched(self) -> None:
+        estimator = self._estimator
+        if self._map_topic:
+            self._latched[self._map_topic] = LatchedTopic(
+                self._node, _MAP, self._map_topic, 1, self._set_map, partial(estimator.drop, "map")
+            )
+        if estimator.wants_transforms and not TF_MISSING:
+            lose = partial(estimator.drop, "tf_static")
+            self._latched[_STATIC_TOPIC] = LatchedTopic(
+                self._node, _TRANSFORMS, _STATIC_TOPIC, _STATIC_DEPTH, estimator.set_transforms, lose
+            )
+
+    def _set_map(self, message: Any) -> None:
+        # Preparing a map takes long, and the same one comes again with each activation.
+        info = message.info
+        seen = message.header.frame_id, info.width, info.resolution, info.origin, zlib.crc32(message.data)
+        if seen == self._map_seen:
+            return
+        if reason := self._estimator.set_map_message(message):
+            self._node.get_logger().warning(f"ignored a map: {reason}", throttle_duration_sec=1.0)
+        else:
+            self._map_seen = seen
 
     def _feed_or_shed(self, topic: str, message: Any, arrived: float) -> None:
         # Odometry and controls cost little, and every later measurement depends on them.
@@ -96,19 +159,19 @@ class Feeds:
         for bound in self._topics[topic]:
             self._estimator.drop(bound.name, reason, count)
 
-    def _set_pose(self, message: Any, _arrived: float) -> None:
-        if reason := self._estimator.set_pose_message(message):
-            self._node.get_logger().warning(f"ignored a pose: {reason}", throttle_duration_sec=1.0)
+
+def _resolved(node: Any, topic: str, setting: str) -> str:
+    try:
+        return str(node.resolve_topic_name(topic))
+    except Exception:  # rclpy has no common class for the faults of a name
+        raise LookaheadError(f"{setting}: {topic!r} is no ROS name") from None
 
 
 def _inputs_by_topic(node: Any, inputs: tuple[Input, ...]) -> dict[str, list[Input]]:
     topics: dict[str, list[Input]] = {}
     for bound in inputs:
         message_class(bound.type)
-        try:
-            node.resolve_topic_name(bound.topic)
-        except Exception:  # rclpy has no common class for the faults of a name
-            raise LookaheadError(f"inputs.{bound.name}.topic: {bound.topic!r} is no ROS name") from None
+        _resolved(node, bound.topic, f"inputs.{bound.name}.topic")
         sharing = topics.setdefault(bound.topic, [])
         if bound.topic in _POSE_TOPICS or (sharing and sharing[0].type != bound.type):
             raise LookaheadError(f"inputs.{bound.name}.topic: {bound.topic} has another use or type already")

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from lookahead.errors import LookaheadError
 from lookahead.ros.direct import DirectSubscription
@@ -35,7 +35,10 @@ class InputSubscription:
         topic: str,
         receive: Callable[[Any, float], None],
         lose: Callable[[str, int], None],
+        depth: int = QUEUE_DEPTH,
+        durability: Any = DurabilityPolicy.VOLATILE,
     ) -> None:
+        self._depth, self._durability = depth, durability
         self._node, self._type_name, self._topic = node, type_name, topic
         self._receive, self._lose = receive, lose
         self._full_name = node.resolve_topic_name(topic)
@@ -43,13 +46,15 @@ class InputSubscription:
         self._message: Any = None
         self.arrived: float | None = None
         self.problem = ""
+        self.offers: list[Any] = []  # the QoS of each publisher of our type
         self._subscribe(ReliabilityPolicy.RELIABLE)
 
     def maintain(self) -> None:
         """Look at who publishes. A reliable subscription cannot hear a best-effort publisher."""
         publishers = self._node.get_publishers_info_by_topic(self._full_name)
-        ours = [each.qos_profile.reliability for each in publishers if each.topic_type == self._type_name]
-        if self._reliability == ReliabilityPolicy.RELIABLE and ReliabilityPolicy.BEST_EFFORT in ours:
+        ours = self.offers = [each.qos_profile for each in publishers if each.topic_type == self._type_name]
+        # A best-effort subscription would not get what was latched.
+        if self._durability == DurabilityPolicy.VOLATILE and not all(map(self.hears, ours)):
             reliable = self._subscription
             self._subscribe(ReliabilityPolicy.BEST_EFFORT)
             reliable.destroy()
@@ -59,6 +64,12 @@ class InputSubscription:
                 f"{self._full_name} carries {publishers[0].topic_type}, not {self._type_name}: "
                 "correct the input's type or topic"
             )
+
+    def hears(self, offer: Any) -> bool:
+        return (
+            self._reliability == ReliabilityPolicy.BEST_EFFORT
+            or offer.reliability != ReliabilityPolicy.BEST_EFFORT
+        ) and (self._durability == DurabilityPolicy.VOLATILE or offer.durability != DurabilityPolicy.VOLATILE)
 
     def take(self) -> None:
         try:
@@ -80,7 +91,7 @@ class InputSubscription:
         self._subscription.destroy()
 
     def _subscribe(self, reliability: Any) -> None:
-        qos = QoSProfile(depth=QUEUE_DEPTH, reliability=reliability)
+        qos = QoSProfile(depth=self._depth, reliability=reliability, durability=self._durability)
         self._subscription = DirectSubscription(self._node, message_class(self._type_name), self._topic, qos)
         self._reliability, self.handle = reliability, self._subscription.handle
 

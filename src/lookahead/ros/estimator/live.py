@@ -14,8 +14,10 @@ from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
 from lookahead.ros.coprocessor.client import CoprocessorClient
 from lookahead.ros.direct import Waiter
+from lookahead.ros.estimator.amcl_outputs import NAV2_MISSING, SetInitialPose
+from lookahead.ros.estimator.bond import BOND_MISSING, Bond
 from lookahead.ros.estimator.feeds import Feeds
-from lookahead.ros.estimator.filter_thread import FilterThread, Source
+from lookahead.ros.estimator.filter_thread import FilterThread, Job, Source
 from lookahead.ros.estimator.outputs import Outputs
 from lookahead.ros.messages import ERROR, WARN, Health, now
 from lookahead.settings.schema import Settings
@@ -50,6 +52,16 @@ class LiveEstimator:
                 self._coprocessor = CoprocessorClient(node, self._waiter, settings["coprocessor.timeout"])
                 parts.callback(self._coprocessor.destroy)
             self._estimator = Estimator(settings, coprocessor=self._coprocessor)
+            self._bond = None
+            if settings["nav2"]:
+                if not self._estimator.has_pose:
+                    names = ", ".join(self._estimator.names)
+                    raise LookaheadError(f"nav2 needs a state with x and y, and this one has {names}")
+                for missing in filter(None, (NAV2_MISSING, BOND_MISSING)):
+                    node.get_logger().warning(missing)
+                if not BOND_MISSING:
+                    self._bond = Bond(node, self._group)
+                    parts.callback(self._bond.destroy)
             self._feeds = Feeds(node, self._estimator, self._publish_steps)
             parts.callback(self._feeds.destroy)
             self._estimator.compile()
@@ -59,17 +71,22 @@ class LiveEstimator:
 
     def activate(self) -> None:
         self._activated = self._refreshed = time.monotonic()
+        if self._bond is not None:
+            self._while_active.enter_context(self._bond.kept())
         self._while_active.callback(self._feeds.stop_listening)
         self._thread = FilterThread(self._waiter, self._upkeep, self._report)
         self._while_active.callback(self._thread.stop)
-        for name, action in (
-            ("reset", self._estimator.reset),
-            ("reinitialize_global_localization", self._estimator.relocalize),
-        ):
-            service = self._node.create_service(
-                Empty, name, partial(self._on_command, action), callback_group=self._group
-            )
-            self._while_active.callback(self._node.destroy_service, service)
+        self._serve(Empty, "reset", lambda _: self._estimator.reset)
+        self._serve(Empty, "reinitialize_global_localization", lambda _: self._estimator.relocalize)
+        if self._settings["nav2"]:
+            # AMCL skips scans until the robot has moved. We skip none, so the next one is that update.
+            self._serve(Empty, "request_nomotion_update", lambda _: self._outputs.publish_state)
+            if not NAV2_MISSING:
+                self._serve(
+                    SetInitialPose,
+                    "set_initial_pose",
+                    lambda asked: partial(self._feeds.set_pose, asked.pose),
+                )
         self._set_output_timer(self._settings["frequency"])
         self._while_active.callback(self._set_output_timer, 0.0)
 
@@ -108,9 +125,13 @@ class LiveEstimator:
         else:
             self._thread.submit(job)
 
-    def _on_command(self, action: Callable[[], None], _request: Any, response: Any) -> Any:
-        self._run(action)
-        return response
+    def _serve(self, kind: Any, name: str, job_for: Callable[[Any], Job]) -> None:
+        def answer(request: Any, response: Any) -> Any:
+            self._run(job_for(request))
+            return response
+
+        service = self._node.create_service(kind, name, answer, callback_group=self._group)
+        self._while_active.callback(self._node.destroy_service, service)
 
     def _set_output_timer(self, frequency: float) -> None:
         if self._output_timer is not None:
@@ -140,7 +161,8 @@ class LiveEstimator:
         health: list[Health] = [(each.name, each.level, each.message, each.values) for each in statuses]
         if self._coprocessor is not None:
             health.append(("coprocessor", *self._coprocessor.status()))
-        self._health, self._refreshed = health + self._feeds.health(), time.monotonic()
+        health += self._feeds.health() + self._outputs.health()
+        self._health, self._refreshed = health, time.monotonic()
 
     def _report(self, error: Exception) -> None:
         self._error, self._error_time = describe(error), time.monotonic()

@@ -4,6 +4,7 @@ import gc
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.msg import Transition
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from lookahead.estimator.setup.declarations import ESTIMATOR
@@ -24,6 +25,8 @@ class EstimatorNode(LifecycleNode):
         self._levels: dict[str, int] = {}
         self._settings = declare_settings(self, ESTIMATOR, self._change)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._change_state = self._service_change_state.callback
+        self._service_change_state.callback = self._on_change_state
         if self._settings["autostart"]:
             self._live = LiveEstimator(self, self._settings)  # here, a failure reaches whoever started us
             self.trigger_configure()
@@ -64,6 +67,17 @@ class EstimatorNode(LifecycleNode):
     def destroy_node(self) -> None:
         self.on_cleanup(None)
         super().destroy_node()
+
+    def _on_change_state(self, request: Any, response: Any) -> Any:
+        """Nav2's manager begins with `configure`, and gives up unless that ends in the inactive state."""
+        asked = request.transition
+        configures = (
+            asked.label == "configure" if asked.label else asked.id == Transition.TRANSITION_CONFIGURE
+        )
+        if configures and self._active and self._settings["nav2"] and self._settings["autostart"]:
+            response.success = self.trigger_deactivate() == TransitionCallbackReturn.SUCCESS
+            return response
+        return self._change_state(request, response)
 
     def _change(self, changes: dict[str, Any]) -> None:
         # With no filter yet, any setting may change: the next configure reads it.

@@ -1,20 +1,36 @@
 """Everything that the estimator node publishes, but diagnostics."""
 
+import math
 import time
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Bool, Header
+from std_msgs.msg import Bool, Float32, Header
 
 from lookahead.estimator.estimator import Estimator
-from lookahead.ros.messages import KEPT, doubles, now, particle_cloud, quaternion, set_stamp, stamp
+from lookahead.models.planar import Planar
+from lookahead.ros.estimator.amcl_outputs import NAV2_MISSING, AmclPose, Nav2Cloud, ParticleCloud
+from lookahead.ros.messages import (
+    KEPT,
+    LATCHED,
+    OK,
+    Health,
+    doubles,
+    now,
+    particle_cloud,
+    quaternion,
+    set_stamp,
+    stamp,
+)
 from lookahead.ros.transforms import TF_MISSING, TransformPublisher
 from lookahead_pf.msg import Estimate
 
 _TOTALS = ("particles", "steps", "resets", "dropped", "coprocessor_steps", "fallback_steps")
+_STAMP_ROUNDING = 1e-6  # seconds: more than a stamp loses as a float
+_LONG_AGO = -1e15  # as the present, it gives the pose at the newest odometry, whatever the clock says
+_COARSE_CLOUD = "x and y are float32, which is coarse this far from the origin: read x64 and y64 instead"
 
 
 class Outputs:
@@ -27,8 +43,15 @@ class Outputs:
             return self._publishers[-1]
 
         self._estimates = publisher(Estimate, "estimate", KEPT)
-        self._cloud = publisher(PointCloud2, "particle_cloud", 2)
-        self._lost = publisher(Bool, "lost", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+        as_amcl = estimator.settings["nav2"]
+        self._amcl_pose = AmclPose(node, estimator, publisher) if as_amcl else None
+        as_nav2 = as_amcl and not NAV2_MISSING
+        self._cloud = publisher(ParticleCloud if as_nav2 else PointCloud2, "particle_cloud", 2)
+        self._make_cloud: Any = Nav2Cloud() if as_nav2 else particle_cloud
+        self._cloud_is_coarse = False
+        self._quality = publisher(Float32, "match_quality", 10) if estimator.wants_map else None
+        self._scans = {source.name for source in estimator.inputs if source.use == "scan"}
+        self._lost = publisher(Bool, "lost", LATCHED)
         self._was_lost: bool | None = None
         if estimator.has_pose:
             self._odometry = publisher(Odometry, "odometry/filtered", 10)
@@ -43,6 +66,7 @@ class Outputs:
         )
         self._place = PoseWithCovarianceStamped(header=self._motion.header, pose=self._motion.pose)
         self._last_pose_time: float | None = None
+        self._covered = -math.inf, -math.inf  # the last measurement with a transform, and that one's stamp
         self._warned = False
         if estimator.why_no_transform:
             node.get_logger().warning(f"no transform: {estimator.why_no_transform}")
@@ -50,6 +74,9 @@ class Outputs:
     def destroy(self) -> None:
         for publisher in self._publishers:
             self._node.destroy_publisher(publisher)
+
+    def health(self) -> list[Health]:
+        return [("particle_cloud", OK, _COARSE_CLOUD, {})] if self._cloud_is_coarse else []
 
     def publish_steps(self, steps: list[Any], arrived: float) -> None:
         message, summary = self._estimate, self._estimator.summary()
@@ -66,6 +93,13 @@ class Outputs:
             message.latency = max(time.time() - arrived, 0.0)
             self._estimates.publish(message)
         self.publish_lost()
+        if self._amcl_pose is not None:
+            measured = now(self._node) if steps[-1].time is None else steps[-1].time
+            self._transform_after(measured)
+            self._amcl_pose.publish(steps[-1], measured)
+        has_scan = any(step.input in self._scans for step in steps)
+        if has_scan and self._quality is not None and self._estimator.match_quality is not None:
+            self._quality.publish(Float32(data=float(self._estimator.match_quality)))
 
     def publish_lost(self) -> None:
         if self._estimator.lost != self._was_lost:
@@ -91,19 +125,36 @@ class Outputs:
         self._odometry.publish(message)
         self._pose.publish(self._place)
         # tf2 warns of a transform whose stamp it has seen.
-        if settings["publish_tf"] and pose.map_to_odom is not None and pose.time != self._last_pose_time:
+        if not settings["nav2"] and pose.map_to_odom is not None and pose.time != self._last_pose_time:
+            self._publish_transform(pose.time + settings["transform_tolerance"], pose.map_to_odom)
+        self._last_pose_time = pose.time
+
+    def _transform_after(self, measured: float) -> None:
+        """Dated ahead, as AMCL's. tf2 needs one on each side of a stamp, so after a gap there are two."""
+        settings, (last, valid_until) = self._estimator.settings, self._covered
+        pose = self._estimator.pose(_LONG_AGO)
+        if pose is None or pose.map_to_odom is None or measured == last:
+            return
+        if measured - pose.time > settings["sensor_timeout"]:  # the robot's place in odom is not known
+            return
+        if not last < measured <= valid_until:
+            self._publish_transform(measured - _STAMP_ROUNDING, pose.map_to_odom)
+        self._covered = measured, measured + max(settings["transform_tolerance"], _STAMP_ROUNDING)
+        self._publish_transform(self._covered[1], pose.map_to_odom)
+
+    def _publish_transform(self, when: float, map_to_odom: Planar) -> None:
+        settings = self._estimator.settings
+        if settings["publish_tf"]:
             if TF_MISSING and not self._warned:
                 self._warned = True
                 self._node.get_logger().warning(TF_MISSING)
-            valid_until = pose.time + settings["transform_tolerance"]
-            self._transforms.publish(
-                valid_until, settings["map_frame"], settings["odom_frame"], pose.map_to_odom
-            )
-        self._last_pose_time = pose.time
+            self._transforms.publish(when, settings["map_frame"], settings["odom_frame"], map_to_odom)
 
     def _publish_particles(self) -> None:
         if self._cloud.get_subscription_count():
             latest = self._estimator.latest
             when = now(self._node) if latest is None or latest.time is None else latest.time
             header = Header(stamp=stamp(when), frame_id=self._estimator.settings["map_frame"])
-            self._cloud.publish(particle_cloud(header, self._estimator.names, *self._estimator.particles()))
+            cloud = self._make_cloud(header, self._estimator.names, *self._estimator.particles())
+            self._cloud_is_coarse = any(field.name == "x64" for field in getattr(cloud, "fields", ()))
+            self._cloud.publish(cloud)

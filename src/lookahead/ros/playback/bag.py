@@ -2,29 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import array
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from nav_msgs.msg import OccupancyGrid
 
+from lookahead.maps.files import read_map
+from lookahead.models.planar import set_pose
 from lookahead.recordings.bags.bag import Bag
 from lookahead.recordings.bags.definitions import full_type_name, is_installed_layout, message_class
-from lookahead.recordings.bags.storage import BagError, Channel
+from lookahead.recordings.bags.latched import MAP_TYPE, TRANSFORMS_TYPE, first_map, static_transforms
+from lookahead.recordings.bags.storage import BagError, Channel, Record
 from lookahead.ros.playback.play import Cue, Playlist
 
 _RENAMED = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
 
 
-def bag_playlist(bag: Bag, only: Sequence[str] = ()) -> Playlist:
-    """All topics whose types are installed, or `only` these. What is left out goes to `bag.warnings`."""
+def bag_playlist(bag: Bag, only: Sequence[str] = (), map_file: Path | None = None) -> Playlist:
+    """All topics whose types are installed, or `only` these. What is left out goes to `bag.warnings`.
+
+    As in a replay, the map in `map_file` takes the place of a recorded one.
+    """
     channels = [channel for channel, count in bag.counts.items() if count]
-    for topic in only:
-        if not any(channel.topic.strip("/") == topic.strip("/") for channel in channels):
-            raise BagError(f"{bag.path} has no messages on {topic}. Its topics are: {bag.describe_topics()}")
+    chosen, opening = [topic.strip("/") for topic in only], []
     topics: dict[str, Any] = {}
+    if map_file is not None and (not only or "map" in chosen):
+        channels = [channel for channel in channels if channel.topic.strip("/") != "map"]
+        topics["/map"], opening = OccupancyGrid, [Cue(0, "/map", _map_message(map_file))]
+    for topic in only:
+        if not any(name.strip("/") == topic.strip("/") for name in (*topics, *(c.topic for c in channels))):
+            raise BagError(f"{bag.path} has no messages on {topic}. Its topics are: {bag.describe_topics()}")
     as_recorded: dict[Channel, bool] = {}
     for channel in channels:
-        if only and channel.topic.strip("/") not in (topic.strip("/") for topic in only):
+        if only and channel.topic.strip("/") not in chosen:
             continue
         name = full_type_name(channel.type)
         if (kind := message_class(_RENAMED.get(name, name))) is None:
@@ -36,11 +49,20 @@ def bag_playlist(bag: Bag, only: Sequence[str] = ()) -> Playlist:
                 as_recorded[channel] = is_installed_layout(channel)
             except BagError as error:
                 bag.warn(f"{channel.topic} is not played: {error}")
-    if not as_recorded:
+    if not (as_recorded or opening):
         raise BagError(f"{bag.path} has no messages to play{''.join(f'; {each}' for each in bag.warnings)}")
 
-    def cues() -> Iterator[Cue]:
-        for record in bag.records(as_recorded):
+    def latched(name: str, kind: str) -> list[Channel]:
+        return [
+            c for c in as_recorded if (c.topic.rpartition("/")[2], full_type_name(c.type)) == (name, kind)
+        ]
+
+    early = [record for channel in latched("map", MAP_TYPE) for record in first_map(bag, [channel])]
+    for channel in latched("tf_static", TRANSFORMS_TYPE):
+        early += static_transforms(bag, [channel]).opening
+
+    def cues(records: Iterable[Record]) -> Iterator[Cue]:
+        for record in records:
             topic = record.channel.topic
             if as_recorded[record.channel]:
                 yield Cue(record.received, topic, record.data)
@@ -49,7 +71,19 @@ def bag_playlist(bag: Bag, only: Sequence[str] = ()) -> Playlist:
             else:
                 yield Cue(record.received, topic, message)
 
-    return Playlist(topics, cues)
+    def rest() -> Iterator[Cue]:
+        return cues(record for record in bag.records(as_recorded) if record not in early)
+
+    return Playlist(topics, rest, [*opening, *cues(early)])
+
+
+def _map_message(path: Path) -> Any:
+    occupancy, message = read_map(path), OccupancyGrid()
+    message.header.frame_id, message.info.resolution = "map", occupancy.resolution
+    message.info.height, message.info.width = occupancy.cells.shape
+    set_pose(message.info.origin, *occupancy.origin)
+    message.data = array.array("b", occupancy.cells.tobytes())
+    return message
 
 
 def _converted(decoded: Any, kind: Any) -> Any:
@@ -76,6 +110,8 @@ def _copy(source: Any, kind: Any) -> Any:
         elif element == "octet":
             octets = [bytes([number % 256]) for number in np.ravel(value).tolist()]
             value = octets[0] if declared == "octet" else octets
+        elif declared == "sequence<int8>":  # a map's cells are too many for a list
+            value = array.array("b", np.asarray(value).astype(np.int8, casting="safe").tobytes())
         elif isinstance(value, np.ndarray):
             value = value.tolist()
         setattr(target, field, value)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import rclpy
+from nav_msgs.msg import OccupancyGrid
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
@@ -34,10 +35,14 @@ class Cue(NamedTuple):
 
 
 class Playlist(NamedTuple):
-    """`topics` gives each topic's message class. `cues()` starts at the beginning each time."""
+    """`topics` gives each topic's message class. `cues()` starts at the beginning each time.
+
+    `opening` is what is latched and holds from the start, whenever it was recorded.
+    """
 
     topics: Mapping[str, Any]
     cues: Callable[[], Iterable[Cue]]
+    opening: Sequence[Cue] = ()
 
 
 class Player:
@@ -48,6 +53,12 @@ class Player:
         self._clock = None if CLOCK in self._publishers else node.create_publisher(Clock, CLOCK, 10)
         self._told = 0
         self.count = 0
+
+    def open(self) -> None:
+        """Ahead of `play`, so that a subscriber has the map before the first scan."""
+        for cue in self._playlist.opening:
+            self._publishers[cue.topic].publish(cue.message)
+            self.count += 1
 
     def wait_for_subscribers(self, topics: Iterable[str]) -> None:
         publishers = self._publishers | ({CLOCK: self._clock} if self._clock else {})
@@ -100,10 +111,11 @@ def player_node() -> Iterator[Node]:
 
 
 def _publisher(node: Node, topic: str, kind: Any) -> Any:
-    latched = topic.rpartition("/")[2] in _LATCHED
-    durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
+    name = topic.rpartition("/")[2]
+    durability = DurabilityPolicy.TRANSIENT_LOCAL if name in _LATCHED else DurabilityPolicy.VOLATILE
+    depth = 1 if name == "map" and kind is OccupancyGrid else 5000  # a new map replaces the last
     try:
-        return node.create_publisher(kind, topic, QoSProfile(depth=5000, durability=durability))
+        return node.create_publisher(kind, topic, QoSProfile(depth=depth, durability=durability))
     except InvalidTopicNameException:
         raise LookaheadError(
             f"{topic!r} is not a ROS 2 topic name: choose the others with --topics"

@@ -1,0 +1,76 @@
+"""With the setting `nav2`: the pose and the particles, under the names and types that AMCL gives them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from numpy.typing import NDArray
+
+from lookahead.estimator.estimator import Estimator
+from lookahead.estimator.outcome import Outcome
+from lookahead.models.planar import PLANAR_AXES, POSE_NAMES, UNKNOWN_YAW_VARIANCE, set_pose
+from lookahead.ros.messages import LATCHED, set_stamp
+
+try:
+    from nav2_msgs.msg import Particle, ParticleCloud
+    from nav2_msgs.srv import SetInitialPose
+except ImportError:
+    Particle = ParticleCloud = SetInitialPose = None
+
+NAV2_MISSING = (
+    "nav2_msgs is not installed, so particle_cloud is a PointCloud2 and there is no set_initial_pose"
+    if ParticleCloud is None
+    else ""
+)
+MOST_PARTICLES = 2000  # each is four Python objects
+_POSE_TOPIC = "amcl_pose"
+
+
+class AmclPose:
+    """Publishes nothing if the topic is one of our inputs: we would fuse our own estimate."""
+
+    def __init__(self, node: Any, estimator: Estimator, publisher: Callable[[Any, str, Any], Any]) -> None:
+        inputs = {node.resolve_topic_name(source.topic) for source in estimator.inputs}
+        is_input = node.resolve_topic_name(_POSE_TOPIC) in inputs
+        self._publisher = None if is_input else publisher(PoseWithCovarianceStamped, _POSE_TOPIC, LATCHED)
+        self._indices = [estimator.names.index(name) for name in POSE_NAMES if name in estimator.names]
+        self._message = PoseWithCovarianceStamped()
+        self._message.header.frame_id = estimator.settings["map_frame"]
+
+    def publish(self, step: Outcome, time: float) -> None:
+        if self._publisher is None or step.lost:
+            return
+        message, indices = self._message, self._indices
+        axes, covariance = PLANAR_AXES[: len(indices)], np.diag([0, 0, 0, 0, 0, UNKNOWN_YAW_VARIANCE])
+        covariance[np.ix_(axes, axes)] = step.estimate.covariance[np.ix_(indices, indices)]
+        set_stamp(message.header.stamp, time)
+        set_pose(message.pose.pose, *step.estimate.mode[indices])
+        message.pose.covariance = covariance.ravel()
+        self._publisher.publish(message)
+
+
+class Nav2Cloud:
+    """Makes a ParticleCloud as `messages.particle_cloud` makes its own, and anew only after a change."""
+
+    def __init__(self) -> None:
+        self._rows, self._particles = np.empty(0), list[Any]()
+
+    def __call__(
+        self, header: Any, names: tuple[str, ...], states: NDArray[np.float64], weights: NDArray[np.float64]
+    ) -> Any:
+        rows = np.c_[weights, states[:, [names.index(name) for name in POSE_NAMES if name in names]]]
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if len(rows) > MOST_PARTICLES:  # evenly, so that every rival place still shows
+            kept = rows[np.linspace(0, len(rows) - 1, MOST_PARTICLES).astype(int)]
+            kept[:, 0] /= kept[:, 0].sum() or 1.0
+            rows = kept
+        if not np.array_equal(rows, self._rows):
+            self._rows, self._particles = rows, [_particle(*row) for row in rows.tolist()]
+        return ParticleCloud(header=header, particles=self._particles)
+
+
+def _particle(weight: float, *pose: float) -> Any:
+    particle = Particle(weight=weight)
+    set_pose(particle.pose, *pose)
+    return particle
