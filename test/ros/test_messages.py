@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sensor_msgs.msg import PointField
 from std_msgs.msg import Header
 
 from lookahead.ros import messages
@@ -29,6 +30,19 @@ def test_a_cloud_is_the_same_with_and_without_sensor_msgs_py(monkeypatch):
     theirs = cloud()
     monkeypatch.setattr(messages, "create_cloud", None)
     assert cloud() == theirs
+
+
+def test_a_cloud_far_from_the_origin_also_holds_its_exact_positions():
+    states = np.array([[0.5, 500_000.123, 5_400_000.456], [0.25, 500_001.001, 5_400_000.002]])
+    far = messages.particle_cloud(Header(), ["yaw", "x", "y"], states, np.array([0.75, 0.25]))
+    assert [(field.name, field.offset, field.datatype) for field in far.fields[4:]] == [
+        ("yaw", 16, PointField.FLOAT32),
+        ("x64", 20, PointField.FLOAT64),
+        ("y64", 28, PointField.FLOAT64),
+    ]
+    rows = [(x, y, 0, weight, yaw, x, y) for (yaw, x, y), weight in zip(states, (0.75, 0.25), strict=True)]
+    assert bytes(far.data) == b"".join(struct.pack("=5f2d", *row) for row in rows)
+    assert (far.width, far.point_step, far.row_step) == (2, 36, 72)
 
 
 @settings(derandomize=True, deadline=None)

@@ -59,6 +59,7 @@ def start_every_node(network):
     network.node("sensor", namespace="/served", source="service", wait_for=["nobody"])
     network.node("scorer", namespace="/served")
     network.node("estimator", namespace="/streamed")
+    network.node("estimator", namespace="/lidar", config="lidar", nav2=True)
 
 
 def test_messages_and_services_keep_their_fields():

@@ -57,15 +57,15 @@ class Bond:
     def _beat(self, others: DirectSubscription, ending: threading.Event) -> None:
         instance, sister = str(uuid.uuid4()), None
         while not ending.is_set():
+            active = True
             for status, _ in others.drain():
                 if status.id != self._id or status.instance_id == instance:
                     continue
                 if status.active:
-                    sister = status.instance_id
+                    sister, active = status.instance_id, True
                 elif status.instance_id == sister:  # she breaks the bond, and waits for our answer
-                    self._publish(instance, active=False)
-                    sister = None
-            self._publish(instance, active=True)
+                    active = False
+            self._publish(instance, active)
             ending.wait(_PERIOD_SECONDS)
         self._publish(instance, active=False)
         self._publisher.wait_for_all_acked(Duration(seconds=_FAREWELL_SECONDS))

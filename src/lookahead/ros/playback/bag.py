@@ -11,12 +11,12 @@ import numpy as np
 from nav_msgs.msg import OccupancyGrid
 
 from lookahead.maps.files import read_map
-from lookahead.models.planar import set_pose
 from lookahead.recordings.bags.bag import Bag
 from lookahead.recordings.bags.definitions import full_type_name, is_installed_layout, message_class
 from lookahead.recordings.bags.latched import MAP_TYPE, TRANSFORMS_TYPE, first_map, static_transforms
 from lookahead.recordings.bags.storage import BagError, Channel, Record
 from lookahead.ros.playback.play import Cue, Playlist
+from lookahead.ros.simulation.lidar_node import map_message
 
 _RENAMED = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
 
@@ -31,7 +31,7 @@ def bag_playlist(bag: Bag, only: Sequence[str] = (), map_file: Path | None = Non
     topics: dict[str, Any] = {}
     if map_file is not None and (not only or "map" in chosen):
         channels = [channel for channel in channels if channel.topic.strip("/") != "map"]
-        topics["/map"], opening = OccupancyGrid, [Cue(0, "/map", _map_message(map_file))]
+        topics["/map"], opening = OccupancyGrid, [Cue(0, "/map", map_message(read_map(map_file)))]
     for topic in only:
         if not any(name.strip("/") == topic.strip("/") for name in (*topics, *(c.topic for c in channels))):
             raise BagError(f"{bag.path} has no messages on {topic}. Its topics are: {bag.describe_topics()}")
@@ -75,15 +75,6 @@ def bag_playlist(bag: Bag, only: Sequence[str] = (), map_file: Path | None = Non
         return cues(record for record in bag.records(as_recorded) if record not in early)
 
     return Playlist(topics, rest, [*opening, *cues(early)])
-
-
-def _map_message(path: Path) -> Any:
-    occupancy, message = read_map(path), OccupancyGrid()
-    message.header.frame_id, message.info.resolution = "map", occupancy.resolution
-    message.info.height, message.info.width = occupancy.cells.shape
-    set_pose(message.info.origin, *occupancy.origin)
-    message.data = array.array("b", occupancy.cells.tobytes())
-    return message
 
 
 def _converted(decoded: Any, kind: Any) -> Any:
