@@ -9,6 +9,7 @@ from rclpy.serialization import serialize_message
 from rosbags.typesys import Stores, get_typestore
 
 from lookahead.estimator.setup.node_settings import OTHER_NODES
+from lookahead.recordings.bags.bag import Bag
 from lookahead.recordings.bags.storage import Channel
 from lookahead.recordings.bags.writer import BagWriter
 from lookahead.ros.simulation.lidar_node import map_message, mount_message, sweep_messages
@@ -66,3 +67,15 @@ def write_lidar_log(folder, topics=tuple(_TYPES), **settings):
     writer.close()
     (folder / "truth.csv").write_text("\n".join(truth) + "\n")
     return robot
+
+
+def rewrite_bag(source, target, change):
+    """A bag of `change(records)`, received in that order at the times of the source's."""
+    with Bag(source) as bag:
+        writer, records = BagWriter(target), list(bag.records(bag.counts))
+        for channel in bag.counts:
+            writer.add(channel)
+    for index, record in enumerate(change(records)):
+        writer.write(record.channel, records[min(index, len(records) - 1)].received + index, record.data)
+    writer.close()
+    return target

@@ -54,10 +54,11 @@ def test_amcl_pose_is_the_last_estimate_also_for_a_late_subscriber(network):
     amcl_poses(network).first(lambda message: abs(seconds(message) - robot.time) < 1e-6)
 
 
-def test_amcl_pose_is_not_published_where_it_is_an_input(network):
-    network.node("estimator", config="nav2", nav2=True)
+def test_a_topic_that_is_an_input_is_not_published(network):
+    network.node("estimator", config="nav2", nav2=True, **{"inputs.odometry.topic": "/odometry/filtered"})
     until(lambda: network.probe.count_subscribers("amcl_pose") and network.probe.count_publishers("lost"))
-    assert not network.probe.count_publishers("amcl_pose")
+    topics = "amcl_pose", "odometry/filtered", "pose/filtered"
+    assert [network.probe.count_publishers(topic) for topic in topics] == [0, 0, 1]
 
 
 def test_a_model_without_a_pose_cannot_stand_in_for_amcl(network):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lookahead.estimator.estimator import Estimator
 from lookahead.estimator.outcome import Outcome
 from lookahead.models.planar import PLANAR_AXES, POSE_NAMES, UNKNOWN_YAW_VARIANCE, set_pose
-from lookahead.ros.messages import LATCHED, set_stamp
+from lookahead.ros.messages import set_stamp
 
 try:
     from nav2_msgs.msg import Particle, ParticleCloud
@@ -24,22 +24,17 @@ NAV2_MISSING = (
     else ""
 )
 MOST_PARTICLES = 2000  # each is four Python objects
-_POSE_TOPIC = "amcl_pose"
 
 
 class AmclPose:
-    """Publishes nothing if the topic is one of our inputs: we would fuse our own estimate."""
-
-    def __init__(self, node: Any, estimator: Estimator, publisher: Callable[[Any, str, Any], Any]) -> None:
-        inputs = {node.resolve_topic_name(source.topic) for source in estimator.inputs}
-        is_input = node.resolve_topic_name(_POSE_TOPIC) in inputs
-        self._publisher = None if is_input else publisher(PoseWithCovarianceStamped, _POSE_TOPIC, LATCHED)
+    def __init__(self, estimator: Estimator, publish: Callable[[Any], None]) -> None:
+        self._publish = publish
         self._indices = [estimator.names.index(name) for name in POSE_NAMES if name in estimator.names]
         self._message = PoseWithCovarianceStamped()
         self._message.header.frame_id = estimator.settings["map_frame"]
 
     def publish(self, step: Outcome, time: float) -> None:
-        if self._publisher is None or step.lost:
+        if step.lost:
             return
         message, indices = self._message, self._indices
         axes, covariance = PLANAR_AXES[: len(indices)], np.diag([0, 0, 0, 0, 0, UNKNOWN_YAW_VARIANCE])
@@ -47,7 +42,7 @@ class AmclPose:
         set_stamp(message.header.stamp, time)
         set_pose(message.pose.pose, *step.estimate.mode[indices])
         message.pose.covariance = covariance.ravel()
-        self._publisher.publish(message)
+        self._publish(message)
 
 
 class Nav2Cloud:

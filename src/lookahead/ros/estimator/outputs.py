@@ -42,9 +42,23 @@ class Outputs:
             self._publishers.append(node.create_publisher(kind, topic, qos, callback_group=callback_group))
             return self._publishers[-1]
 
+        inputs = {node.resolve_topic_name(source.topic) for source in estimator.inputs}
+
+        def unless_input(kind: Any, topic: str, qos: Any) -> Any:
+            """Other localisers use these names too. If one is our input, we would fuse our own estimate."""
+            return (
+                (lambda _: None)
+                if node.resolve_topic_name(topic) in inputs
+                else publisher(kind, topic, qos).publish
+            )
+
         self._estimates = publisher(Estimate, "estimate", KEPT)
         as_amcl = estimator.settings["nav2"]
-        self._amcl_pose = AmclPose(node, estimator, publisher) if as_amcl else None
+        self._amcl_pose = None
+        if as_amcl:
+            self._amcl_pose = AmclPose(
+                estimator, unless_input(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
+            )
         as_nav2 = as_amcl and not NAV2_MISSING
         self._cloud = publisher(ParticleCloud if as_nav2 else PointCloud2, "particle_cloud", 2)
         self._make_cloud: Any = Nav2Cloud() if as_nav2 else particle_cloud
@@ -54,8 +68,8 @@ class Outputs:
         self._lost = publisher(Bool, "lost", LATCHED)
         self._was_lost: bool | None = None
         if estimator.has_pose:
-            self._odometry = publisher(Odometry, "odometry/filtered", 10)
-            self._pose = publisher(PoseWithCovarianceStamped, "pose/filtered", 10)
+            self._send_odometry = unless_input(Odometry, "odometry/filtered", 10)
+            self._send_pose = unless_input(PoseWithCovarianceStamped, "pose/filtered", 10)
             self._transforms = TransformPublisher(publisher)
         # Making a message costs more than filling it, so each is made once.
         frame, summary = estimator.settings["map_frame"], estimator.summary()
@@ -122,8 +136,8 @@ class Outputs:
         message.pose.pose.orientation = quaternion(pose.yaw)
         message.pose.covariance = pose.covariance_6x6()
         twist.linear.x, twist.linear.y, twist.angular.z = map(float, pose.velocity)
-        self._odometry.publish(message)
-        self._pose.publish(self._place)
+        self._send_odometry(message)
+        self._send_pose(self._place)
         # tf2 warns of a transform whose stamp it has seen.
         if not settings["nav2"] and pose.map_to_odom is not None and pose.time != self._last_pose_time:
             self._publish_transform(pose.time + settings["transform_tolerance"], pose.map_to_odom)
