@@ -81,18 +81,12 @@ class Feeds:
         return [*first] if is_early else [*first, *sources]
 
     def health(self) -> list[Health]:
+        problems = {topic: each.problem for topic, each in (self._subscriptions | self._latched).items()}
         health: list[Health] = [
-            (f"topic {topic}", ERROR, subscription.problem, {})
-            for topic, subscription in (*self._subscriptions.items(), *self._latched.items())
-            if subscription.problem
+            (f"topic {topic}", ERROR, text, {}) for topic, text in problems.items() if text
         ]
-        map_status = f"topic {self._map_topic}"
-        if (
-            self._map_topic
-            and self._estimator.map is None
-            and not any(name == map_status for name, *_ in health)
-        ):
-            health.append((map_status, WARN, _NO_MAP, {}))
+        if self._map_topic and self._estimator.map is None and not problems.get(self._map_topic):
+            health.append((f"topic {self._map_topic}", WARN, _NO_MAP, {}))
         if self._estimator.wants_transforms and TF_MISSING:
             health.append((f"topic {_STATIC_TOPIC}", WARN, _NO_MOUNTINGS, {}))
         if self._sensor is not None:
