@@ -453,9 +453,9 @@ def view_of(model: Model, sensor: str | None) -> View:
     return model._views[sensor]
 
 
-def motion_graph(model: Model) -> list[Node]:
-    """The next state, with its angles wrapped."""
-    return model._wrapped
+def motion_graph(model: Model, wrapped: bool = True) -> list[Node]:
+    """The next state, with its angles wrapped or not."""
+    return model._wrapped if wrapped else model._moved
 
 
 def constraint_graph(model: Model) -> list[Node]:

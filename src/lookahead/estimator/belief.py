@@ -11,11 +11,13 @@ import numpy as np
 
 from lookahead.angles import wrap
 from lookahead.estimator.particle_count import ParticleCount
+from lookahead.estimator.trust.policy import DISAGREES
 from lookahead.filter import ParticleFilter
 from lookahead.filter.estimate import Estimate
 from lookahead.filter.innovation import WILD, FitProbe, Innovation, probe_of
 from lookahead.filter.particle_filter import compile_for_missing
 from lookahead.filter.regularise import Regulariser
+from lookahead.maps.locator import Locator, Verdict, Way
 from lookahead.model import view_of
 from lookahead.models.covariance import NO_INFORMATION
 from lookahead.models.events import MAX_VALUE
@@ -27,6 +29,7 @@ from lookahead.settings.schema import Settings
 _DEPLETED = 0.25  # an ESS share at which regularising cannot wait
 _OPEN_ANGLE_VARIANCE = 0.25
 _USUAL_FIT_MEMORY = 10  # readings
+_WORST_SCAN = 1000.0  # its cost in log-evidence
 _MOST_WIDENING = 10.0
 _SAME_PLACE = 0.3  # metres, or three times the range noise: modes this near are one
 
@@ -138,6 +141,30 @@ class Belief:
             self._note(self.filter.predict(move.dt, move.control), log_fit)
         else:
             self._note(replace(before, log_fit=0.0, was_reset=False), log_fit)
+
+    def take_scan(
+        self, locator: Locator, reading: Reading, move: Move, quiet: Move, way: Way
+    ) -> Verdict | None:
+        """Moves, and weighs unless the scan contradicts the pose. `quiet` is the move without the `way`'s noise."""
+        before, verdict, log_fit = self.snapshot(), None, 0.0
+        if reading.z[0] is not None:
+            if (wanted := self.count.wanted(self.filter)) != self.filter.particles:
+                self.filter.resize(wanted)
+            if move.steps:
+                self.filter.predict(quiet.dt, quiet.control)
+            estimate, verdict = locator.update(reading.context, way)
+            self._note(estimate)
+            if verdict.score <= DISAGREES and not estimate.was_reset:
+                return verdict
+            log_fit = max(estimate.log_fit, -_WORST_SCAN)
+            self.restore(before)
+        self._note(
+            self.filter.predict(move.dt, move.control)
+            if move.steps
+            else replace(self.estimate, log_fit=0.0, was_reset=False),
+            log_fit,
+        )
+        return verdict
 
     def nudge(
         self, reading: Reading, move: Move, innovations: Sequence[Any], left_out: Sequence[bool]

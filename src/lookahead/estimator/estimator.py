@@ -5,17 +5,21 @@
 Whatever fails on the way is dropped and counted. One thread at a time may use an estimator.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lookahead.errors import LookaheadError
 from lookahead.estimator.belief import Belief
 from lookahead.estimator.health import Health, Status
 from lookahead.estimator.inputs import check_frame, decode
+from lookahead.estimator.mountings import Mountings
 from lookahead.estimator.outcome import Outcome, Pose
 from lookahead.estimator.particle_count import ParticleCount
 from lookahead.estimator.setup.filter_factory import build_filter
@@ -23,14 +27,18 @@ from lookahead.estimator.setup.model_factory import build_parts, inputs_for
 from lookahead.estimator.stamps import StampGuard
 from lookahead.estimator.timeline import Timeline
 from lookahead.estimator.tracker import Tracker
+from lookahead.filter.method import Method
+from lookahead.maps.occupancy import OccupancyMap, map_from_message
 from lookahead.models.covariance import usable_covariance
 from lookahead.models.events import FARTHEST, Dropped, Entry, Event, checked
+from lookahead.models.parts import Input
 from lookahead.models.planar import planar_covariance, planar_pose
 from lookahead.settings.schema import SettingError, Settings
 
 MAX_STAMP = 1e12  # seconds: beyond this a stamp is in another unit, or garbage
 _POSE_INPUT = "initialpose"
 _LEAST_POSE_NOISE = 1e-6
+_MATCHING = Method("auxiliary", "scan_matching", "optimal")
 
 
 class Estimator:
@@ -44,9 +52,14 @@ class Estimator:
         self.names: tuple[str, ...] = tuple(self.model.names)
         self.latest: Outcome | None = None
         self._filter = build_filter(self.model, settings, coprocessor)
-        self._method = max(
-            map(self._filter.method, self.model.sensors), key=lambda method: method.backend or ""
-        )
+        self._locator = next((part.locator for part in parts.sensors if part.locator), None)
+        methods = [self._filter.method(sensor) for sensor in self.model.sensors]
+        if self._locator:
+            looks_ahead = settings["filter"] != "bootstrap" and settings["proposal"] != "transition"
+            self._locator.attach(self._filter, looks_ahead)
+            methods.insert(0, _MATCHING if looks_ahead else Method("bootstrap", None, "transition"))
+        self._method = max(methods, key=lambda method: method.backend or "")
+        self._mountings = Mountings()
         self._belief = Belief(self._filter)
         self.has_pose = self._belief.has_pose
         self._tracker = Tracker(self._belief, parts)
@@ -69,6 +82,31 @@ class Estimator:
         ):
             return ""
         return "map -> odom needs a state with a yaw, and an input with `use: odometry`"
+
+    @property
+    def wants_map(self) -> bool:
+        return self._locator is not None
+
+    @property
+    def map(self) -> OccupancyMap | None:
+        return self._locator.map if self._locator else None
+
+    @property
+    def wants_transforms(self) -> bool:
+        """Whether a sensor's mounting has to come from the static transforms."""
+        return any(
+            getattr(each.part, "is_mounted_by_tf", False) and not each.has_offset for each in self.inputs
+        )
+
+    @property
+    def match_quality(self) -> float | None:
+        """The share of the last scan's beams that end on a wall, of those that end where the map is known."""
+        return match.quality if (match := self._tracker.state.match) else None
+
+    @property
+    def last_scan(self) -> NDArray[np.float64] | None:
+        """The ends of its beams in the robot's frame, (N, 2)."""
+        return np.c_[match.ends.real, match.ends.imag] if (match := self._tracker.state.match) else None
 
     def compile(self) -> None:
         """Compile now what the first measurement would have to wait for."""
@@ -100,6 +138,8 @@ class Estimator:
         try:
             time = None if event.time is None else checked((event.time,), "the stamp", 1, MAX_STAMP)[0]
             self._health.note_arrival(source.name, (time or 0.0) if received is None else received)
+            if event.mount is None and getattr(source.part, "is_mounted_by_tf", False):
+                event = replace(event, mount=self._mount(source, event.frame))
             entry = self._tracker.check(event, source)
         except (Dropped, TypeError, ValueError, ArithmeticError, LookupError) as error:
             self._health.note_drop(source.name, _as_dropped(error))
@@ -144,6 +184,26 @@ class Estimator:
         self._health.note_used(_POSE_INPUT, [])
         return None
 
+    def set_map_message(self, message: Any) -> str | None:
+        """Go on with the map in an OccupancyGrid. Returns the reason if it is dropped."""
+        try:
+            check_frame(message, self.settings["map_frame"].lstrip("/"), "map_frame")
+            occupancy = map_from_message(message)
+        except (Dropped, LookaheadError) as error:
+            dropped = error if isinstance(error, Dropped) else Dropped("invalid map", str(error))
+            self._health.note_drop("map", dropped)
+            return str(dropped)
+        if self._locator:
+            self._locator.set_map(occupancy)
+        return None
+
+    def set_transforms(self, message: Any) -> None:
+        """Takes the mountings in a TFMessage of /tf_static."""
+        try:
+            self._mountings.add(message)
+        except Dropped as dropped:
+            self._health.note_drop("tf_static", dropped)
+
     def reset(self) -> None:
         """Start again as configured. The counts go on."""
         self._guard.reset()
@@ -174,6 +234,8 @@ class Estimator:
         summary = self.summary()
         if pose := self.pose(now):
             summary["position_std"] = float(np.sqrt(pose.covariance[0, 0] + pose.covariance[1, 1]))
+        if self.match_quality is not None:
+            summary["match_quality"] = self.match_quality
         if self.why_no_transform:
             summary["no transform"] = self.why_no_transform
         overall = self._health.filter_status(now, self._tracker.doubts, summary)
@@ -199,6 +261,17 @@ class Estimator:
             "proposal": self._method.proposal,
             "particles": self._filter.particles,
         }
+
+    def _mount(self, source: Input, frame: str) -> NDArray[np.float64]:
+        base = self.settings["base_link_frame"]
+        if source.has_offset or frame.lstrip("/") in ("", base.lstrip("/")):
+            x, y, z, yaw = source.offset
+            cos, sin = math.cos(yaw), math.sin(yaw)
+            return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, z], [0, 0, 0, 1]])
+        if (mount := self._mountings.between(base, frame)) is None:
+            fix = f"publish it on /tf_static, or set base_link_frame or inputs.{source.name}.offset"
+            raise Dropped("no mounting", f"nothing says where {frame[:80]!r} is on {base!r}: {fix}")
+        return mount
 
     def _counts(self) -> dict[str, int]:
         return {

@@ -8,7 +8,7 @@ import numpy as np
 from lookahead.angles import wrap
 from lookahead.estimator.belief import Belief
 from lookahead.estimator.outcome import Pose
-from lookahead.model import view_of
+from lookahead.model import motion_graph
 from lookahead.models.parts import Move, Outlook
 from lookahead.models.planar import ORIGIN, POSE_NAMES, UNKNOWN_YAW_VARIANCE, compose, inverse, relative
 from lookahead.program.graph import INPUT, MOTION_NOISE, STATE, evaluate
@@ -22,7 +22,7 @@ class Forecast:
 
     def __init__(self, belief: Belief) -> None:
         self._belief, model = belief, belief.model
-        self._moved = view_of(model, next(iter(model.sensors))).moved
+        self._moved = motion_graph(model, wrapped=False)
         self._centres = np.array([noise.centre for noise in model.motion.noise])
         self._spreads = np.array([noise.spread for noise in model.motion.noise])
         self._reached: Any = None, 0  # in a silence: from which estimate, after how many steps, and where

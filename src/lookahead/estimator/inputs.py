@@ -99,6 +99,7 @@ def _input(name: str, values: dict[str, Any], settings: Settings, parts: dict[st
         stamp=FieldPath.parse(values["stamp"]) if values.get("stamp") else None,
         frame=(values.get("frame") or (settings[part.frame] if part.frame else "any")).lstrip("/"),
         offset=(*values.get("offset", ()), 0.0, 0.0, 0.0, 0.0)[:4],
+        has_offset=bool(values.get("offset")),
         noise=values.get("noise", ()),
         timeout=values.get("timeout") or settings["sensor_timeout"],
     )

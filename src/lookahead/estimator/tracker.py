@@ -1,5 +1,6 @@
 """Drives any model, assembled from a motion and sensors: moves to each reading, judges it, and weighs it."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from lookahead.estimator.belief import Belief
 from lookahead.estimator.forecast import Forecast
 from lookahead.estimator.outcome import Outcome, Pose
 from lookahead.estimator.setup.model_factory import Parts
-from lookahead.estimator.trust.policy import FITS, Source
+from lookahead.estimator.trust.policy import DISAGREES, FITS, Source, Trust
 from lookahead.estimator.trust.recovery import PLACED, STARTED, UNPLACED, Recovery, Watch
 from lookahead.estimator.trust.search import Seen
+from lookahead.filter.innovation import Innovation
+from lookahead.maps.locator import Verdict
 from lookahead.model import view_of, view_without
 from lookahead.models.assembly import calibrations_of
 from lookahead.models.covariance import NO_INFORMATION
@@ -21,6 +24,14 @@ from lookahead.models.planar import Planar
 from lookahead.settings.schema import Settings
 
 MAX_MISSED_STEPS = 1000  # that are predicted one by one
+_UNJUDGED = Verdict(1.0, 0.0)  # of a scan, while there is no track
+
+
+class Match(NamedTuple):
+    """The last scan: the share of its beams that fit the map, and their ends in the robot's frame."""
+
+    quality: float
+    ends: np.ndarray
 
 
 class _State(NamedTuple):
@@ -30,6 +41,7 @@ class _State(NamedTuple):
     readings: int = 0
     is_lost: bool = False
     time: float = 0.0  # the stamp of the last reading, or the seconds of all counted steps
+    match: Match | None = None
 
 
 class Tracker:
@@ -116,7 +128,8 @@ class Tracker:
         """`now` is on the clock of the stamps."""
         if self.state.watch.origin == UNPLACED:
             return None
-        return self._forecast.pose(self._motion.outlook(self.state.motion, now))
+        pose = self._forecast.pose(self._motion.outlook(self.state.motion, now))
+        return replace(pose, map_to_odom=None) if self.state.watch.is_adrift else pose
 
     def _check_gaps(self, reading: Reading) -> None:
         view = view_of(self.belief.model, reading.sensor)
@@ -148,56 +161,50 @@ class Tracker:
         if move.steps > 1:  # steps were lost
             watch, move = self._predict(watch, move, move.steps - 1), move._replace(steps=1)
 
-        innovations = belief.innovations(reading, move)
-        trust = watch.trust.heard(entry.input, reading.source, time, innovations)
-        left_out, distrusted, has_strayed = [False] * len(innovations), [], False
-        # A likelihood says itself how much to make of an odd reading, so none of its readings is left out.
-        has_residuals = belief.probe(reading.sensor).gives_residuals and watch.origin != UNPLACED
-        if trust.is_suspicious and has_residuals:
-            has_strayed = trust.has_strayed(self._motion.gives_heading)
-            for index, innovation in enumerate(innovations):
-                source = entry.input, reading.source, index
-                if innovation and trust.leaves_out(source, innovation, has_strayed):
-                    left_out[index] = True
-                    distrusted += [self.name_of(source)] * (source in trust.disagreeing)
-        parked = dict(state.parked) if not move.steps and self._motion.is_parked(motion) else None
-        if parked is not None:
+        parked = dict(state.parked) if not move.steps and self._motion.is_parked(motion) else {}
+        if not move.steps and self._motion.is_parked(motion):
             parked[entry.input] = parked.get(entry.input, 0) + 1
-        if watch.origin == UNPLACED:
-            belief.take(reading._replace(z=(None,) * len(left_out)), move, innovations, left_out, readings)
-        elif has_strayed:
-            belief.pull(reading, move, innovations, left_out)
-        elif parked and parked[entry.input] > self._still_measurements:
-            belief.nudge(
-                reading, move, innovations, left_out
-            )  # they repeat their errors, but it may be pushed
+        part, is_placed, match = self._parts[entry.input], watch.origin != UNPLACED, state.match
+        if part.locator:
+            reading = reading._replace(context=reading.context.at_stamp(self._motion.velocity(motion)))
+            seen = reading if is_placed else reading._replace(z=(None,))
+            verdict = belief.take_scan(part.locator, seen, move, *self._motion.split(move))
+            innovations = (verdict or _UNJUDGED).innovations if reading.z[0] else [None]
+            trust = watch.trust.heard(entry.input, reading.source, time, innovations)
+            left_out, has_residuals = [bool(verdict and verdict.score > DISAGREES)], False
+            match = Match(verdict.quality if verdict else 0.0, reading.context.ends)
         else:
-            belief.take(reading, move, innovations, left_out, readings)
+            innovations = belief.innovations(reading, move)
+            trust = watch.trust.heard(entry.input, reading.source, time, innovations)
+            has_residuals = belief.probe(reading.sensor).gives_residuals and is_placed
+            left_out, has_strayed = self._left_out(entry, trust, innovations, has_residuals)
+            if not is_placed:
+                belief.take(
+                    reading._replace(z=(None,) * len(left_out)), move, innovations, left_out, readings
+                )
+            elif has_strayed:
+                belief.pull(reading, move, innovations, left_out)
+            elif parked.get(entry.input, 0) > self._still_measurements:
+                # They repeat their errors, but the robot may be pushed.
+                belief.nudge(reading, move, innovations, left_out)
+            else:
+                belief.take(reading, move, innovations, left_out, readings)
 
-        judged = [each for each in innovations if each]
-        k = belief.filter.k
+        judged, k = [each for each in innovations if each], belief.filter.k
         if not (trust.is_suspicious or watch.is_searching):
             watch = Watch(watch.origin, trust, blamed=watch.blamed, lost_until=watch.lost_until)
         elif judged:
-            seen = Seen(
-                time,
-                entry.input,
-                self._parts[entry.input],
-                reading,
-                ((k, move),),
-                motion,
-                innovations,
-                belief.estimate.mode,
+            steps, mode = ((k, move),), belief.estimate.mode
+            watch = self._recovery.observe(
+                watch._replace(trust=trust),
+                Seen(time, entry.input, part, reading, steps, motion, innovations, mode),
             )
-            watch = self._recovery.observe(watch._replace(trust=trust), seen)
         elif move.steps:
             watch = watch.moved(k, move)
-        self.state = _State(
-            motion, watch, tuple(parked.items()) if parked else (), readings, watch.is_lost(time), time
-        )
-        if watch.origin == UNPLACED:
+        self.state = _State(motion, watch, tuple(parked.items()), readings, watch.is_lost(time), time, match)
+        if watch.origin == UNPLACED and not part.locator:
             return None
-        is_placed = state.watch.origin != UNPLACED
+        sources = [(entry.input, reading.source, index) for index, out in enumerate(left_out) if out]
         return Outcome(
             entry.time,
             k if self._motion.is_model else readings,
@@ -207,8 +214,23 @@ class Tracker:
             observed=reading.z.count(None) < len(reading.z),
             residual=tuple([each.residual if each and has_residuals else np.nan for each in innovations]),
             fits=not is_placed or all(abs(each.score) < FITS for each in judged),
-            outlier=any(left_out),
-            distrusted=distrusted,
+            outlier=bool(sources),
+            distrusted=[self.name_of(source) for source in sources if source in trust.disagreeing],
             missing=reading.z.count(None),
             lost=self.state.is_lost,
         )
+
+    def _left_out(
+        self, entry: Entry, trust: Trust, innovations: list[Innovation | None], has_residuals: bool
+    ) -> tuple[list[bool], bool]:
+        """Which components, and whether the track has strayed.
+
+        A likelihood says itself how much to make of an odd reading, so none of its readings is left out.
+        """
+        if not (trust.is_suspicious and has_residuals):
+            return [False] * len(innovations), False
+        has_strayed, source = trust.has_strayed(self._motion.gives_heading), entry.content.source
+        return [
+            bool(each and trust.leaves_out((entry.input, source, index), each, has_strayed))
+            for index, each in enumerate(innovations)
+        ], has_strayed

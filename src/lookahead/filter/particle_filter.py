@@ -11,6 +11,7 @@ from lookahead.arguments import covariance_root, one_of, share, state_matrix, ve
 from lookahead.backends.backend import KEPT_VIEWS
 from lookahead.errors import LARGEST_STATE, MAX_CELLS, MAX_PARTICLES, LookaheadError
 from lookahead.filter.estimate import Estimate, new_summary, summarise
+from lookahead.filter.kernel import Plan, conclude
 from lookahead.filter.method import Choice, Method, checked, choose
 from lookahead.filter.particles import INVALID, LOG_EVIDENCE, LOG_FIT, RESULTS, Particles, Saved
 from lookahead.filter.resampling import SCHEMES
@@ -65,6 +66,7 @@ class ParticleFilter:
         self._particles.allocate(self._checked_count(particles))
         self._summary = new_summary([name in model.angles for name in model.names])
         self._results, self._values = self._particles.results, self._summary.values
+        self._own_step: Plan | None = None
         self._choices: dict[View, Choice] = {}
         self._steppers: dict[Any, Stepper] = {}  # by sensor, and by masked view
         self._partial_steppers: dict[View, Stepper] = {}  # the last few, for sensors with no masked view
@@ -297,6 +299,14 @@ def _unpickled(options: dict[str, Any], snapshot: Snapshot) -> ParticleFilter:
     copy = ParticleFilter(snapshot.model, 1, **options)
     copy.restore(snapshot)
     return copy
+
+
+def concluded(pf: ParticleFilter) -> Estimate:
+    """Ends a step in which a kernel of the caller's own has drawn new particles, and weighed them."""
+    if pf._own_step is None:
+        pf._own_step = Plan(particles=pf._particles, summary=pf._summary, weigh=1)  # the fit counts
+    conclude.run(pf._own_step.address, True)
+    return pf._estimate(True)
 
 
 def compile_for_missing(pf: ParticleFilter) -> None:

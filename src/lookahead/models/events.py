@@ -22,6 +22,8 @@ class Event:
     k: int | None = None  # the model's step, from 1, so that a lost one is noticed and predicted over
     dt: float | None = None  # that step's length; without it the time since the last step, or else 1
     control: Sequence[float] | None = None
+    frame: str = ""  # the sensor's
+    mount: Any = None  # its pose on the robot, (4, 4), for a part that is mounted by TF
 
 
 @dataclass(slots=True)

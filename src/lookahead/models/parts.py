@@ -13,11 +13,12 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from lookahead.maps.locator import Locator, Way
 from lookahead.model import Likelihood, Motion, Sensor
 from lookahead.models.events import Dropped as Dropped
 from lookahead.models.events import Entry, Event, checked
 from lookahead.models.fields import FieldPath
-from lookahead.models.planar import Planar
+from lookahead.models.planar import ORIGIN, Planar
 from lookahead.noise import Normal
 from lookahead.settings.schema import Setting as Setting
 from lookahead.settings.schema import Settings
@@ -42,6 +43,7 @@ class Input:
     offset: tuple[float, ...]
     noise: tuple[float, ...]
     timeout: float
+    has_offset: bool = False
     is_implied: bool = False  # by another input, so a log need not have it
 
     @property
@@ -70,7 +72,7 @@ class Reading(NamedTuple):
     """What the filter weighs. A component that is None is missing. Each `source` is trusted on its own."""
 
     z: tuple[float | None, ...]
-    context: tuple[float, ...] = ()
+    context: Any = ()
     source: str = ""  # empty: the input
     sensor: str = ""  # empty: the part's `use`
 
@@ -109,6 +111,9 @@ class Part:
 
 
 class SensorPart(Part):
+    is_mounted_by_tf: ClassVar[bool] = False  # its events get a `mount`
+    locator: Locator | None = None  # weighs its readings against a map, in place of a traced sensor
+
     def sensor(self) -> Sensor | Likelihood | None:
         """None if the model brings its own."""
         raise NotImplementedError("a SensorPart needs a method `sensor` that returns a Sensor")
@@ -182,6 +187,17 @@ class MotionPart(Part, ABC):
     def between(self, earlier: Any, later: Any) -> Move | None:
         """One move for all those between two states, if it can tell."""
         return None
+
+    @abstractmethod
+    def way(self, earlier: Any, later: Any) -> Way:
+        """How the pose has changed between two states, by the odometry."""
+
+    def split(self, move: Move) -> tuple[Move, Way]:
+        """The move with as much of the pose's noise left out as can be, and that noise."""
+        return move, Way(0.0, 0.0, 0.0, 0.0, 0.0)
+
+    def velocity(self, state: Any) -> Planar:
+        return ORIGIN
 
     def is_parked(self, state: Any) -> bool:
         return False

@@ -99,7 +99,7 @@ def build_model(settings: Settings) -> Model:
             raise SettingError(f"model_arguments are for your own model: {reference} has settings of its own")
         return MODELS[reference](settings)
     if not code_file(reference) and ":" not in reference:
-        known = ", ".join([*MODELS, *PRESETS])
+        known = ", ".join([*MODELS, *sorted(PRESETS)])
         raise SettingError(
             f"model must be one of {known}, package.module:function or file.py, not {reference!r}"
         )

@@ -9,7 +9,7 @@ MODEL_SETTINGS = (
     Setting(
         "model",
         "gss",
-        "`gss`, `tag`, `beacons`, or your own function that returns a `Model`: `package.module:function` or "
+        "`gss`, `tag`, `beacons`, `lidar`, or your function that returns a `Model`: `package.module:function` or "
         "`file.py:function` (`file.py` alone means its `model`). This runs code, so it is never live.",
         opens="code",
     ),

@@ -6,14 +6,17 @@ A challenger is a search's result, filtered through those readings as the track 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lookahead.estimator.belief import Belief
-from lookahead.estimator.trust.policy import CONFIRMING, FITS, Dispute, Source, Trust
+from lookahead.estimator.trust.places import find_places, is_same_place, states_at
+from lookahead.estimator.trust.policy import BURST_SECONDS, CONFIRMING, FITS, Dispute, Source, Trust
 from lookahead.estimator.trust.search import Search, Seen
 from lookahead.filter.innovation import WILD, Innovation
+from lookahead.maps.locator import Places
 from lookahead.models.parts import MotionPart, Move
 
 _MOST_READINGS, _MOST_STEPS = 48, 16  # in the window; between two of its readings
@@ -22,9 +25,9 @@ _LEAST_READINGS, _LEAST_VALUES = 3, 8  # to challenge on
 _LOG_ODDS = 25.0  # against a jump
 _BLAME_SECONDS = 30.0
 _CHANCE = 4.0  # by how much the log-evidence of two good tracks may differ
-_FAR_BETTER = (
-    10.0  # a lost track yields to a challenger that does not fit either, if its misses are this much less
-)
+# A lost track yields to a challenger that does not fit either, if its misses are this much less.
+_FAR_BETTER = 10.0
+_MOST_RIVALS = 8  # that are tried against the other sensors
 _WIDENING, _MOST_WIDENINGS = 1.5, 6
 _FOUND_VALUES, _FOUND_YAW_VARIANCE = 24, 0.03
 
@@ -32,6 +35,7 @@ _FOUND_VALUES, _FOUND_YAW_VARIANCE = 24, 0.03
 UNPLACED = "nowhere: no reading has come"
 SEARCHING = "a search that leaves much open"
 REFINING = "a challenger that leaves the heading open"
+DOUBTED = "a track that scans have contradicted, beside which the map is searched"
 PLACED = "a pose, or a search that has found it"
 STARTED = "the model's prior, or a challenger that did not fit"
 
@@ -48,19 +52,24 @@ class Watch(NamedTuple):
     failures: int = 0
     blamed: tuple[float, frozenset[Source]] = -math.inf, frozenset()  # when a few were last found at fault
     lost_until: int = 0  # the trust has this many confirmations
+    doubted: tuple[float, float, int] = (
+        0.0,
+        0.0,
+        0,
+    )  # from and until when, and the scans that have fitted since
     is_exhausted: bool = False  # a full window was searched, so only driving will tell more
 
     @property
     def is_searching(self) -> bool:
-        return self.origin in (UNPLACED, SEARCHING, REFINING)
+        return self.origin in (UNPLACED, SEARCHING, REFINING, DOUBTED)
+
+    @property
+    def is_adrift(self) -> bool:
+        return self.origin in (UNPLACED, SEARCHING, DOUBTED)
 
     def is_lost(self, time: float) -> bool:
         is_unproven = self.trust.confirmations < self.lost_until
-        return (
-            self.origin in (UNPLACED, SEARCHING)
-            or is_unproven
-            or (self.trust.is_suspicious and self.trust.is_lost(time))
-        )
+        return self.is_adrift or is_unproven or (self.trust.is_suspicious and self.trust.is_lost(time))
 
     def moved(self, k: int, move: Move) -> "Watch":
         if len(self.steps) >= _MOST_STEPS:
@@ -74,6 +83,7 @@ class Recovery:
 
     def observe(self, watch: Watch, seen: Seen) -> Watch:
         """Notes a reading that the filter has dealt with, and may replace the particles."""
+        watch = self._minding_scan(watch, seen) if seen.part.locator else watch
         window, joined = watch.window, None
         if window and (joined := self._motion.between(window[-1].motion, seen.motion)):
             recent = (each for each in window if seen.time - each.time < _SPACING_SECONDS)
@@ -82,6 +92,8 @@ class Recovery:
         steps = ((seen.steps[-1][0], self._belief.completed(joined)),) if joined else watch.steps + seen.steps
         window = (*window[1 - _MOST_READINGS :], seen._replace(steps=steps))
         watch = watch._replace(window=window, steps=(), unsearched=watch.unsearched + _values((seen,)))
+        if watch.is_searching and any(each.part.locator for each in window):
+            return self._search_map(watch) if seen.part.locator and seen.time >= watch.due else watch
         if watch.is_searching:
             return self._search(
                 watch, is_driving=joined is not None and not self._motion.is_parked(seen.motion)
@@ -89,10 +101,70 @@ class Recovery:
         dispute = watch.trust.dispute(seen.time, watch.origin == PLACED)
         if dispute is None or seen.time < watch.due:
             return watch
-        window = tuple(each for each in window if each.time >= dispute.since)
+        window = tuple(dropwhile(lambda each: each.time < dispute.since or each.part.locator, window))
         if len(window) < _LEAST_READINGS or _values(window) < _LEAST_VALUES:
             return watch
         return self._challenge(watch._replace(window=window), dispute)
+
+    def _minding_scan(self, watch: Watch, seen: Seen) -> Watch:
+        """A scan has so many beams that one or two of them can unseat a track, and a run of them clears it."""
+        [innovation], trust = seen.innovations, watch.trust
+        assert innovation
+        if watch.origin != DOUBTED:
+            disagrees = innovation.is_wild or (seen.input, seen.reading.source, 0) in trust.disagreeing
+            is_alone = 2 * sum(bool(each.doubt) for each in trust.sources.values()) >= len(trust.sources)
+            if watch.is_searching or not (disagrees and is_alone):
+                return watch
+            return watch._replace(origin=DOUBTED, doubted=(seen.time, seen.time, 0), due=-math.inf)
+        since, until, fitted = watch.doubted
+        if innovation.score > FITS:
+            return watch._replace(doubted=(since, seen.time, 0))
+        if fitted >= CONFIRMING and (until - since <= BURST_SECONDS or not self._is_enabled):
+            return Watch(PLACED, trust)
+        return watch._replace(doubted=(since, until, fitted + 1))
+
+    def _search_map(self, watch: Watch) -> Watch:
+        """Rival places stay until the readings leave one. A doubted track stays as it is until then."""
+        belief, window, time = self._belief, watch.window, watch.window[-1].time
+        is_doubted, locator = watch.origin == DOUBTED, window[-1].part.locator
+        assert locator
+        if is_doubted and not (self._is_enabled and time - watch.doubted[0] > BURST_SECONDS):
+            return watch
+        watch = watch._replace(due=time + locator.search_period, origin=DOUBTED if is_doubted else SEARCHING)
+        if (places := find_places(self._motion, window)) is None:
+            return watch
+        rivals = self._agreeing_rivals(places, window[places.first :])
+        is_found = places.are_sure and len(rivals) == 1
+        if is_doubted and not is_found:
+            return watch if places.fit else watch._replace(window=window[len(window) // 2 :])
+        if is_doubted and watch.doubted[2] and is_same_place(belief, places.now[rivals[0]]):
+            return Watch(PLACED)
+        rivals = rivals or [0]
+        belief.adopt(states_at(belief, places.now[rivals], places.log_weights[rivals]))
+        if is_doubted:
+            belief.count_recovery()
+        return (
+            Watch(PLACED)
+            if is_found
+            else watch
+            if places.fit
+            else watch._replace(window=window[len(window) // 4 :])
+        )
+
+    def _agreeing_rivals(self, places: Places, window: tuple[Seen, ...]) -> list[int]:
+        """Those of the places that the other sensors do not rule out."""
+        belief, rivals = self._belief, list(range(len(places.now)))
+        if len(rivals) > _MOST_RIVALS or all(seen.part.locator for seen in window[1:]):
+            return rivals
+        track, shares = belief.snapshot(), []
+        for rival in rivals:
+            shares.append(
+                _explained_share(
+                    self._refiltered(window, states_at(belief, places.earlier[[rival]], np.zeros(1)))
+                )
+            )
+            belief.restore(track)
+        return [rival for rival in rivals if shares[rival] == max(shares) > 0.5]
 
     def _search(self, watch: Watch, is_driving: bool) -> Watch:
         """Again and again while readings come in, as a short window leaves the place or the heading open."""
@@ -148,19 +220,31 @@ class Recovery:
         return Watch(origin, window=window, is_exhausted=len(window) == _MOST_READINGS)
 
     def _filtered(self, window: tuple[Seen, ...], **knowledge: bool) -> Record:
-        """Puts a challenger in the track's place. Returns how it fitted the readings after the first."""
+        """Puts a challenger in the track's place."""
+        return self._refiltered(
+            window, Search(self._belief, window, **knowledge).run(self._belief.generator())
+        )
+
+    def _refiltered(self, window: tuple[Seen, ...], states: np.ndarray) -> Record:
+        """Filters states from the window's first reading on. Returns how they fitted the later ones."""
         belief, record = self._belief, []
         with belief.revising():
-            belief.adopt(Search(belief, window, **knowledge).run(belief.generator()))
+            belief.adopt(states)
             for index, seen in enumerate(window[1:], 1):
                 *earlier, (k, move) = seen.steps
                 for its_k, its_move in earlier:
                     belief.skip_to(its_k - 1)
                     belief.predict(its_move)
                 belief.skip_to(k - move.steps)
-                innovations = belief.innovations(seen.reading, move)
-                left_out = [bool(each and each.is_wild) for each in innovations]
-                belief.take(seen.reading, move, innovations, left_out, index)
+                if seen.part.locator:
+                    verdict = belief.take_scan(
+                        seen.part.locator, seen.reading, move, *self._motion.split(move)
+                    )
+                    innovations = verdict.innovations if verdict else [None]
+                else:
+                    innovations = belief.innovations(seen.reading, move)
+                    left_out = [bool(each and each.is_wild) for each in innovations]
+                    belief.take(seen.reading, move, innovations, left_out, index)
                 record += _record(seen, innovations)
         return record
 

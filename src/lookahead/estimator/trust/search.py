@@ -52,7 +52,8 @@ class Search:
     def __init__(
         self, belief: Belief, window: Sequence[Seen], has_track: bool, keeps_calibration: bool
     ) -> None:
-        self._belief, self._window, self._has_track = belief, window, has_track
+        self._belief, self._window, self._has_track = belief, _without_scans(window), has_track
+        window = self._window
         model, spread = belief.model, np.sqrt(belief.estimate.covariance.diagonal())
         self._is_angle = np.isin(model.names, model.angles)
         self._is_place = np.isin(model.names, ("x", "y") if belief.has_pose else ())
@@ -166,6 +167,17 @@ class Search:
         gain = power * (proposed_fit - fit) + self._log_prior(proposed) - self._log_prior(candidates)
         accepted = (-rng.exponential(size=_CANDIDATES) < gain) & (np.abs(proposed) < MAX_VALUE).all(axis=1)
         candidates[accepted], fit[accepted] = proposed[accepted], proposed_fit[accepted]
+
+
+def _without_scans(window: Sequence[Seen]) -> list[Seen]:
+    """They have no residuals. Their moves go to the next reading."""
+    kept: list[Seen] = []
+    steps: tuple[tuple[int, Move], ...] = ()
+    for seen in window:
+        steps += seen.steps
+        if not seen.part.locator:
+            kept, steps = [*kept, seen._replace(steps=steps)], ()
+    return kept
 
 
 def _rise(fit: np.ndarray, most: float) -> float:

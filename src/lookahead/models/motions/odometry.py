@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lookahead.angles import wrap
+from lookahead.maps.locator import Way
 from lookahead.model import Motion
 from lookahead.models.events import FARTHEST, Entry, Event, checked
 from lookahead.models.motions.dead_reckoning import GLITCH_JUMPS, DeadReckoner, Reckoning, Travel
@@ -148,6 +150,17 @@ class Odometry(MotionPart):
             if reckoning is None or anchor.blind > reckoning.travel.blind
             else _State(reckoning, reckoning.travel)
         )
+
+    def way(self, earlier: _State, later: _State) -> Way:
+        return self.split(self.between(earlier, later))[1]
+
+    def split(self, move: Move) -> tuple[Move, Way]:
+        forward, left, turn, driving, position_noise, yaw_noise, *drifts = move.control
+        quiet = Move(move.steps, move.dt, (forward, left, turn, driving, 0.0, 0.0, *drifts), move.driving)
+        return quiet, Way(forward, left, wrap(turn), position_noise, yaw_noise)
+
+    def velocity(self, state: _State) -> Planar:
+        return state.reckoning.velocity if state.reckoning else ORIGIN
 
     def is_parked(self, state: _State) -> bool:
         return state.reckoning is not None and state.reckoning.velocity == ORIGIN

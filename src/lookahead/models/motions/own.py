@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lookahead.maps.locator import Way
 from lookahead.model import Model, declared_prior
 from lookahead.models.events import MAX_VALUE, Dropped, Entry, Event, checked
 from lookahead.models.motions.odometry import Odometry
 from lookahead.models.parts import Input, MotionPart, Move, Outlook
+from lookahead.models.planar import ORIGIN, Planar
 from lookahead.settings.schema import SettingError, Settings
 
 _MAX_STEP = 2**53
@@ -132,6 +134,17 @@ class OwnMotion(MotionPart):
 
     def placed(self, state: _State) -> _State:
         return state._replace(odometry=self._odometry.placed(state.odometry)) if self._odometry else state
+
+    def way(self, earlier: _State, later: _State) -> Way:
+        if self._odometry:
+            return self._odometry.way(earlier.odometry, later.odometry)
+        noise = (
+            self.settings["odometry.blind_noise"] * abs((later.time or 0.0) - (earlier.time or 0.0)) ** 0.5
+        )
+        return Way(0.0, 0.0, 0.0, noise, noise)
+
+    def velocity(self, state: _State) -> Planar:
+        return self._odometry.velocity(state.odometry) if self._odometry else ORIGIN
 
     def complaint(self, state: _State) -> str:
         return self._odometry.complaint(state.odometry) if self._odometry else ""

@@ -4,6 +4,7 @@ from lookahead.models.parts import SensorPart
 from lookahead.models.sensors.fix import Pose, Position
 from lookahead.models.sensors.own import OwnSensors
 from lookahead.models.sensors.range import Range
+from lookahead.models.sensors.scan import Scan
 
 # A message type is by default for the first part that knows it.
-SENSORS: tuple[type[SensorPart], ...] = (Range, Pose, Position, OwnSensors)
+SENSORS: tuple[type[SensorPart], ...] = (Scan, Range, Pose, Position, OwnSensors)
