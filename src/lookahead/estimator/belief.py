@@ -17,7 +17,8 @@ from lookahead.filter.estimate import Estimate
 from lookahead.filter.innovation import WILD, FitProbe, Innovation, probe_of
 from lookahead.filter.particle_filter import compile_for_missing
 from lookahead.filter.regularise import Regulariser
-from lookahead.maps.locator import Locator, Verdict, Way
+from lookahead.maps.locator import Locator, Way
+from lookahead.maps.verdict import Verdict
 from lookahead.model import view_of
 from lookahead.models.covariance import NO_INFORMATION
 from lookahead.models.events import MAX_VALUE

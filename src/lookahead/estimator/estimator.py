@@ -52,7 +52,7 @@ class Estimator:
         self.names: tuple[str, ...] = tuple(self.model.names)
         self.latest: Outcome | None = None
         self._filter = build_filter(self.model, settings, coprocessor)
-        self._locator = next((part.locator for part in parts.sensors if part.locator), None)
+        self._locator = parts.locator
         methods = [self._filter.method(sensor) for sensor in self.model.sensors]
         if self._locator:
             looks_ahead = settings["filter"] != "bootstrap" and settings["proposal"] != "transition"

@@ -1,5 +1,6 @@
 """Drives any model, assembled from a motion and sensors: moves to each reading, judges it, and weighs it."""
 
+import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,8 +14,9 @@ from lookahead.estimator.setup.model_factory import Parts
 from lookahead.estimator.trust.policy import DISAGREES, FITS, Source, Trust
 from lookahead.estimator.trust.recovery import PLACED, STARTED, UNPLACED, Recovery, Watch
 from lookahead.estimator.trust.search import Seen
+from lookahead.filter.estimate import Estimate
 from lookahead.filter.innovation import Innovation
-from lookahead.maps.locator import Verdict
+from lookahead.maps.verdict import Verdict
 from lookahead.model import view_of, view_without
 from lookahead.models.assembly import calibrations_of
 from lookahead.models.covariance import NO_INFORMATION
@@ -49,7 +51,8 @@ class Tracker:
 
     def __init__(self, belief: Belief, parts: Parts) -> None:
         self.belief, self._motion, self._sensors = belief, parts.motion, parts.sensors
-        self._forecast = Forecast(belief)
+        self._forecast, self._locator = Forecast(belief), parts.locator
+        self._is_place = np.diag(np.isin(belief.model.names, ("x", "y")))
 
     def configure(self, settings: Settings, inputs: tuple[Input, ...]) -> None:
         """At the start, and after a live change."""
@@ -129,7 +132,14 @@ class Tracker:
         if self.state.watch.origin == UNPLACED:
             return None
         pose = self._forecast.pose(self._motion.outlook(self.state.motion, now))
+        if self._locator:
+            pose.covariance[[0, 1], [0, 1]] += self._locator.map_variance
         return replace(pose, map_to_odom=None) if self.state.watch.is_adrift else pose
+
+    def _on_map(self, estimate: Estimate) -> Estimate:
+        if not self._locator:
+            return estimate
+        return replace(estimate, covariance=estimate.covariance + self._is_place * self._locator.map_variance)
 
     def _check_gaps(self, reading: Reading) -> None:
         view = view_of(self.belief.model, reading.sensor)
@@ -168,11 +178,16 @@ class Tracker:
         if part.locator:
             reading = reading._replace(context=reading.context.at_stamp(self._motion.velocity(motion)))
             seen = reading if is_placed else reading._replace(z=(None,))
-            verdict = belief.take_scan(part.locator, seen, move, *self._motion.split(move))
+            quiet, way = self._motion.split(move)
+            verdict = belief.take_scan(part.locator, seen, move, quiet, way)
             innovations = (verdict or _UNJUDGED).innovations if reading.z[0] else [None]
             trust = watch.trust.heard(entry.input, reading.source, time, innovations)
             left_out, has_residuals = [bool(verdict and verdict.score > DISAGREES)], False
             match = Match(verdict.quality if verdict else 0.0, reading.context.ends)
+            if verdict:
+                scans = watch.scans.heard(entry.input, verdict, time, math.hypot(*way[:3]))
+                watch = watch._replace(trust=trust, scans=scans)
+                watch = self._recovery.judge_scan(watch, part.locator, reading.context, verdict, time)
         else:
             innovations = belief.innovations(reading, move)
             trust = watch.trust.heard(entry.input, reading.source, time, innovations)
@@ -192,7 +207,7 @@ class Tracker:
 
         judged, k = [each for each in innovations if each], belief.filter.k
         if not (trust.is_suspicious or watch.is_searching):
-            watch = Watch(watch.origin, trust, blamed=watch.blamed, lost_until=watch.lost_until)
+            watch = Watch(watch.origin, trust, watch.scans, watch.blamed, watch.lost_until)
         elif judged:
             steps, mode = ((k, move),), belief.estimate.mode
             watch = self._recovery.observe(
@@ -208,7 +223,7 @@ class Tracker:
         return Outcome(
             entry.time,
             k if self._motion.is_model else readings,
-            belief.estimate,
+            self._on_map(belief.estimate),
             entry.input,
             reading.source,
             observed=reading.z.count(None) < len(reading.z),

@@ -1,14 +1,13 @@
 """Localises scans on a map: the filter's step for one, what it says of a pose, and the search for its place."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from lookahead.filter import ParticleFilter
 from lookahead.filter.estimate import Estimate
-from lookahead.filter.innovation import Innovation
 from lookahead.filter.particle_filter import concluded
 from lookahead.filter.resampling import systematic
 from lookahead.maps.field import Field
@@ -16,17 +15,16 @@ from lookahead.maps.matching import VERDICT, Scan
 from lookahead.maps.occupancy import OccupancyMap
 from lookahead.maps.search import Coarse, compile_search, matched
 from lookahead.maps.update import Update
+from lookahead.maps.verdict import Verdict
 from lookahead.noise import Normal
 from lookahead.program.compiled_noise import compile_noise
 
 _LEAST_NOISE = 0.005, 0.002  # metres and radians between two scans: even a parked robot may be pushed
+_LEAST_SLIP = 0.1, 0.15  # odometry may stall while the robot moves on
 _KEY_DISTANCE, _KEY_TURN, _MOST_KEYS = 0.4, 0.4, 12  # scans that are closer together say nothing new
 _THROUGH_COST = 2.0  # of a beam through a wall, in log-likelihood, beyond that of its missing one
-_RIVALRY, _RIVALRY_OF_EACH = (
-    12.0,
-    2.0,
-)  # a place is ruled out this far behind the best, and further for each scan
-_CONTRADICTS = 0.45  # a conflict that one scan suffices for
+# A place is ruled out this far behind the best, and further for each scan.
+_RIVALRY, _RIVALRY_OF_EACH = 12.0, 2.0
 _HOPELESS = 60.0
 SAME_PLACE, SAME_YAW = 0.5, 0.25
 _SURE_DISTANCE = 2.0  # of driving, to believe a place that fits less than perfectly
@@ -50,11 +48,11 @@ class Beams(NamedTuple):
 class Way(NamedTuple):
     """The odometry between two scans, with the standard deviations of position and yaw."""
 
-    forward: float
-    left: float
-    turn: float
-    position_noise: float
-    yaw_noise: float
+    forward: float = 0.0
+    left: float = 0.0
+    turn: float = 0.0
+    position_noise: float = 0.0
+    yaw_noise: float = 0.0
 
     def noises(self) -> tuple[float, float, float, float]:
         """Usual, and in a slip, in which even the direction of travel may be wrong."""
@@ -63,29 +61,9 @@ class Way(NamedTuple):
             math.hypot(self.yaw_noise, _LEAST_NOISE[1]),
         )
         distance = math.hypot(self.forward, self.left)
-        slips = 3 * position + min(1.5 * distance, 0.5), 3 * yaw + min(distance + abs(self.turn) / 2, 0.3)
-        return position, yaw, slips[0], min(slips[1], 2.0)
-
-
-class Verdict(NamedTuple):
-    """Shares of the beams that end where the map knows what is there."""
-
-    quality: float  # end on a wall
-    conflict: float  # pass through a wall, among those that reach one
-
-    @staticmethod
-    def of(hits: float, through: float, unknown: float, count: float) -> "Verdict":
-        # A few beams prove little.
-        return Verdict(hits / max(count - unknown, count / 4), through / (hits + through + count / 10))
-
-    @property
-    def score(self) -> float:
-        """On the scale of standard deviations, by which the estimator judges readings."""
-        return max(self.conflict / 0.08, (1 - self.quality) / 0.21)
-
-    @property
-    def innovations(self) -> list[Innovation | None]:
-        return [Innovation(self.score, self.score, 1.0, 1.0, self.conflict > _CONTRADICTS, 0.0)]
+        astray = min(max(1.5 * distance, _LEAST_SLIP[0]), 0.5)
+        askew = min(max(distance + abs(self.turn) / 2, _LEAST_SLIP[1]), 0.3)
+        return position, yaw, 3 * position + astray, min(3 * yaw + askew, 2.0)
 
 
 class Places(NamedTuple):
@@ -95,7 +73,8 @@ class Places(NamedTuple):
     earlier: np.ndarray  # at the scan of the index `first`
     first: int
     log_weights: np.ndarray
-    fit: bool  # the best explains the scans
+    verdict: Verdict  # on the best
+    are_all: bool
     are_sure: bool  # the robot is at one of them
 
 
@@ -111,6 +90,11 @@ class Locator:
 
     def set_map(self, occupancy: OccupancyMap) -> None:
         self._scan.field, self._coarse, self.map = Field(occupancy), None, occupancy
+
+    @property
+    def map_variance(self) -> float:
+        """Of a position on the map. Walls are known only to a cell, however many scans have seen them."""
+        return (self.map.resolution / 2) ** 2 if self.map else 0.0
 
     @property
     def search_period(self) -> float:
@@ -136,7 +120,7 @@ class Locator:
         hits, through, unknown = update.verdict[:VERDICT].tolist()
         return concluded(self._filter), Verdict.of(hits, through, unknown, len(beams.ends))
 
-    def places(self, scans: Sequence[Beams], way_between: Any) -> Places | None:
+    def places(self, scans: Sequence[Beams], way_between: Callable[[int, int], Way]) -> Places | None:
         """`way_between(i, j)` is the `Way` from one of the scans to a later one."""
         self._coarse = self._coarse or Coarse(self._scan.field)
         last = key = len(scans) - 1
@@ -171,20 +155,12 @@ class Locator:
             )
             driven += math.dist(*(each[totals[:, 0].argmax(), :2] for each in (earlier, rows)))
         kept = _distinct(now, totals[:, 0], _RIVALRY + _RIVALRY_OF_EACH * keys)
-        verdict, field = Verdict.of(*totals[kept[0], 1:], beams), self._scan.field
-        fit = verdict.quality > 0.5 and verdict.conflict < 0.12
-        is_perfect = verdict.quality > 0.9 and verdict.conflict < 0.02
-        are_sure = fit and peaks.are_all and (driven >= _SURE_DISTANCE or is_perfect)
-        self.debug = (
-            round(verdict.quality, 2),
-            round(verdict.conflict, 3),
-            keys,
-            round(driven, 1),
-            peaks.are_all,
-            np.round(np.sort(totals[_distinct(now, totals[:, 0], 1e9), 0])[::-1][:3]),
-        )
+        hits, through, unknown = totals[kept[0], 1:].tolist()
+        verdict, field = Verdict.of(hits, through, unknown, beams), self._scan.field
+        are_sure = verdict.is_perfect or (verdict.is_convincing and driven >= _SURE_DISTANCE)
         log_weights = (totals[kept, 0] - totals[kept[0], 0]) / 3  # errors of the map repeat from scan to scan
-        return Places(field.in_map(now[kept]), field.in_map(rows[kept, :3]), key, log_weights, fit, are_sure)
+        now, earlier = field.in_map(now[kept]), field.in_map(rows[kept, :3])
+        return Places(now, earlier, key, log_weights, verdict, peaks.are_all, are_sure and peaks.are_all)
 
     def _load(self, beams: Beams) -> None:
         scan, ends, count = self._scan, beams.ends, len(beams.ends)

@@ -45,9 +45,8 @@ MAX_BEAMS = 4096
 MAX_MATCHES = 4
 # A match: its pose, the log-likelihood there with its slope and curvature, and that less the prior's cost.
 POSE, FIT, SLOPE, CURVATURE, WORTH, MATCH = 0, 3, 4, 7, 13, 14
-HITS, THROUGH, UNKNOWN, VERDICT = range(
-    4
-)  # how many beams end on a wall, pass through one, or end off the map
+# How many beams end on a wall, pass through one, or end off the map.
+HITS, THROUGH, UNKNOWN, VERDICT = range(4)
 _FLOOR, _UNKNOWN_FLOOR = 0.02, 0.15  # a beam may end on a person; and where nothing is mapped, on anything
 _COARSE = (6.0, 2.5)  # times the noise, with a third of the beams, before the noise itself with all
 _GOOD_FIT, _FAIR_FIT = -0.7, -1.4  # the mean log-likelihood of a beam at which fewer starts are tried

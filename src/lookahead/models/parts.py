@@ -194,7 +194,7 @@ class MotionPart(Part, ABC):
 
     def split(self, move: Move) -> tuple[Move, Way]:
         """The move with as much of the pose's noise left out as can be, and that noise."""
-        return move, Way(0.0, 0.0, 0.0, 0.0, 0.0)
+        return move, Way()
 
     def velocity(self, state: Any) -> Planar:
         return ORIGIN

@@ -7,6 +7,7 @@ from lookahead.errors import ModelError
 from lookahead.estimator.inputs import declared_inputs
 from lookahead.estimator.setup.presets import PRESETS, WHOLE_MODEL
 from lookahead.estimator.setup.user_code import blamed_on, code_file, load
+from lookahead.maps.locator import Locator
 from lookahead.model import Model
 from lookahead.models.assembly import assemble, calibrations_of
 from lookahead.models.gss import gss
@@ -40,6 +41,10 @@ class Parts(NamedTuple):
     model: Model
     motion: MotionPart
     sensors: list[SensorPart]
+
+    @property
+    def locator(self) -> Locator | None:
+        return next((part.locator for part in self.sensors if part.locator), None)
 
 
 def build_parts(settings: Settings) -> Parts:

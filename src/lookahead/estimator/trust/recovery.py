@@ -13,10 +13,12 @@ import numpy as np
 
 from lookahead.estimator.belief import Belief
 from lookahead.estimator.trust.places import find_places, is_same_place, states_at
-from lookahead.estimator.trust.policy import BURST_SECONDS, CONFIRMING, FITS, Dispute, Source, Trust
+from lookahead.estimator.trust.policy import BURST_SECONDS, CONFIRMING, DISAGREES, FITS, Dispute, Source, Trust
+from lookahead.estimator.trust.scans import ScanHistory
 from lookahead.estimator.trust.search import Search, Seen
 from lookahead.filter.innovation import WILD, Innovation
-from lookahead.maps.locator import Places
+from lookahead.maps.locator import Beams, Locator, Places, Way
+from lookahead.maps.verdict import Verdict
 from lookahead.models.parts import MotionPart, Move
 
 _MOST_READINGS, _MOST_STEPS = 48, 16  # in the window; between two of its readings
@@ -45,18 +47,14 @@ Record = list[tuple[Source, Innovation]]
 class Watch(NamedTuple):
     origin: str
     trust: Trust = Trust({})
+    scans: ScanHistory = ScanHistory()
+    blamed: tuple[float, frozenset[Source]] = -math.inf, frozenset()  # when a few were last found at fault
+    lost_until: int = 0  # the trust has this many confirmations
     window: tuple[Seen, ...] = ()
     steps: tuple[tuple[int, Move], ...] = ()  # since the window's last reading
     unsearched: int = 0  # values since the last search
     due: float = -math.inf  # the next challenge
     failures: int = 0
-    blamed: tuple[float, frozenset[Source]] = -math.inf, frozenset()  # when a few were last found at fault
-    lost_until: int = 0  # the trust has this many confirmations
-    doubted: tuple[float, float, int] = (
-        0.0,
-        0.0,
-        0,
-    )  # from and until when, and the scans that have fitted since
     is_exhausted: bool = False  # a full window was searched, so only driving will tell more
 
     @property
@@ -83,7 +81,6 @@ class Recovery:
 
     def observe(self, watch: Watch, seen: Seen) -> Watch:
         """Notes a reading that the filter has dealt with, and may replace the particles."""
-        watch = self._minding_scan(watch, seen) if seen.part.locator else watch
         window, joined = watch.window, None
         if window and (joined := self._motion.between(window[-1].motion, seen.motion)):
             recent = (each for each in window if seen.time - each.time < _SPACING_SECONDS)
@@ -106,50 +103,45 @@ class Recovery:
             return watch
         return self._challenge(watch._replace(window=window), dispute)
 
-    def _minding_scan(self, watch: Watch, seen: Seen) -> Watch:
-        """A scan has so many beams that one or two of them can unseat a track, and a run of them clears it."""
-        [innovation], trust = seen.innovations, watch.trust
-        assert innovation
-        if watch.origin != DOUBTED:
-            disagrees = innovation.is_wild or (seen.input, seen.reading.source, 0) in trust.disagreeing
-            is_alone = 2 * sum(bool(each.doubt) for each in trust.sources.values()) >= len(trust.sources)
-            if watch.is_searching or not (disagrees and is_alone):
-                return watch
-            return watch._replace(origin=DOUBTED, doubted=(seen.time, seen.time, 0), due=-math.inf)
-        since, until, fitted = watch.doubted
-        if innovation.score > FITS:
-            return watch._replace(doubted=(since, seen.time, 0))
-        if fitted >= CONFIRMING and (until - since <= BURST_SECONDS or not self._is_enabled):
-            return Watch(PLACED, trust)
-        return watch._replace(doubted=(since, until, fitted + 1))
+    def judge_scan(self, watch: Watch, locator: Locator, beams: Beams, verdict: Verdict, time: float) -> Watch:
+        """A poor scan unseats the track at once if another place explains it, and else only if that lasts."""
+        scans, trust = watch.scans, watch.trust
+        if watch.origin == DOUBTED and scans.good >= CONFIRMING and (scans.was_brief or not self._is_enabled):
+            return Watch(PLACED, trust, scans._replace(unease=0.0))
+        if watch.is_searching or not verdict.is_poor or scans.is_backed(trust):
+            return watch
+        is_doubted = scans.condemns(verdict) or (verdict.score > DISAGREES and not scans.was_brief)
+        if not is_doubted and self._is_enabled and time >= scans.due:
+            watch = watch._replace(scans=scans.looked(time, locator.search_period))
+            places = locator.places([beams], lambda earlier, later: Way())
+            is_doubted = places is not None and places.verdict.outshines(verdict)
+        due = scans.poor[0] + BURST_SECONDS
+        return watch._replace(origin=DOUBTED, due=due, window=()) if is_doubted else watch
 
     def _search_map(self, watch: Watch) -> Watch:
         """Rival places stay until the readings leave one. A doubted track stays as it is until then."""
         belief, window, time = self._belief, watch.window, watch.window[-1].time
         is_doubted, locator = watch.origin == DOUBTED, window[-1].part.locator
         assert locator
-        if is_doubted and not (self._is_enabled and time - watch.doubted[0] > BURST_SECONDS):
+        if is_doubted and not self._is_enabled:
             return watch
         watch = watch._replace(due=time + locator.search_period, origin=DOUBTED if is_doubted else SEARCHING)
         if (places := find_places(self._motion, window)) is None:
             return watch
         rivals = self._agreeing_rivals(places, window[places.first :])
-        is_found = places.are_sure and len(rivals) == 1
-        if is_doubted and not is_found:
-            return watch if places.fit else watch._replace(window=window[len(window) // 2 :])
-        if is_doubted and watch.doubted[2] and is_same_place(belief, places.now[rivals[0]]):
-            return Watch(PLACED)
-        rivals = rivals or [0]
-        belief.adopt(states_at(belief, places.now[rivals], places.log_weights[rivals]))
-        if is_doubted:
-            belief.count_recovery()
-        return (
-            Watch(PLACED)
-            if is_found
-            else watch
-            if places.fit
-            else watch._replace(window=window[len(window) // 4 :])
-        )
+        is_kept = len(rivals) == 1 and is_same_place(belief, places.now[rivals[0]])
+        # Where the building has changed much, no place is sure at once, but the right one goes on fitting.
+        has_lasted = is_kept and places.are_all and places.verdict.is_plausible and not watch.scans.unease
+        is_found = len(rivals) == 1 and (places.are_sure or has_lasted)
+        if not is_kept and (is_found or not is_doubted):
+            chosen = rivals or [0]
+            belief.adopt(states_at(belief, places.now[chosen], places.log_weights[chosen]))
+            watch = watch._replace(scans=ScanHistory())
+            if is_doubted:
+                belief.count_recovery()
+        if is_found:
+            return Watch(PLACED, scans=ScanHistory(is_proven=True))
+        return watch if places.verdict.is_plausible else watch._replace(window=window[len(window) // 3 :])
 
     def _agreeing_rivals(self, places: Places, window: tuple[Seen, ...]) -> list[int]:
         """Those of the places that the other sensors do not rule out."""
