@@ -16,9 +16,11 @@ from lookahead.estimator.estimator import Estimator
 from lookahead.estimator.outcome import Outcome
 from lookahead.evaluation.estimate_files import ESTIMATES, TRAJECTORY, EstimateFiles
 from lookahead.evaluation.metrics import Metrics, Score, key_of
+from lookahead.evaluation.report.chart import Points
 from lookahead.evaluation.report.replay_report import replay_report
 from lookahead.evaluation.results_folder import ResultsFolder, to_json
 from lookahead.evaluation.summary import FORMAT_VERSION, SUMMARY
+from lookahead.models.planar import POSE_NAMES
 from lookahead.recordings.log import Log, open_log
 from lookahead.recordings.truth import Truth, read_truth
 from lookahead.settings.schema import Settings
@@ -73,7 +75,8 @@ def replay(
     del summary["waiting"]  # nothing waits once the log has ended
     summary["warnings"] = [*log.warnings, *_doubts(summary)]
     if results:
-        results.open(REPORT).write(replay_report(summary, collector.metrics, None, np.empty((0, 2))))
+        scan = _last_scan(estimator, collector.latest)
+        results.open(REPORT).write(replay_report(summary, collector.metrics, estimator.map, scan))
         results.open(SUMMARY).write(to_json(summary, indent=1) + "\n")
     return summary
 
@@ -83,6 +86,7 @@ class _Collector:
 
     def __init__(self, metrics: Metrics, files: EstimateFiles | None) -> None:
         self.metrics, self._files = metrics, files
+        self.latest: dict[str, Outcome] = {}  # of each input, the most recent last
         self._last: tuple[Outcome, list[float]] | None = None
 
     def add(self, step: Outcome) -> None:
@@ -90,6 +94,8 @@ class _Collector:
             self.close_instant()
         deviations = np.sqrt(np.maximum(step.estimate.covariance.diagonal(), 0.0)).tolist()
         self._last = step, deviations
+        self.latest.pop(step.input, None)
+        self.latest[step.input] = step
         self.metrics.add_step(step)
         if self._files:
             self._files.add_step(step, deviations)
@@ -99,6 +105,17 @@ class _Collector:
             self.metrics.add_instant(*self._last)
             if self._files:
                 self._files.add_instant(self._last[0])
+
+
+def _last_scan(estimator: Estimator, latest: dict[str, Outcome]) -> Points:
+    """The ends of its beams in the map's frame, from the pose at that scan: other readings may follow it."""
+    lidars = {source.name for source in estimator.inputs if source.use == "scan"}
+    scans, ends = [step for step in latest.values() if step.input in lidars], estimator.last_scan
+    if ends is None or not scans:
+        return np.empty((0, 2))
+    x, y, yaw = (scans[-1].estimate.mode[estimator.names.index(name)] for name in POSE_NAMES)
+    placed = complex(x, y) + np.exp(1j * yaw) * (ends @ (1, 1j))
+    return np.column_stack([placed.real, placed.imag])
 
 
 def _seeded(settings: Settings) -> Settings:
