@@ -8,10 +8,20 @@
 
 /**/estimator:
   ros__parameters:
-    model: lidar
     random_seed: 1
     initial_pose: [0.0, 0.0, 0.0]
-    transform_tolerance: 0.5
+
+    # The rest is as in lidar.yaml, but for the offset.
+    model: lidar
+    particles: 48
+    odometry.position_noise: 0.1
+    odometry.heading_noise: 0.1
+    odometry.turn_noise: 0.1
+    odometry.yaw_rate_bias: 0.0
+    odometry.yaw_rate_bias_drift: 0.0
+    regularise_every: 0
+    transform_tolerance: 1.0
+    nav2: true
     inputs:
       odometry:
         topic: odom

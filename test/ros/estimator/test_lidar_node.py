@@ -155,6 +155,7 @@ def played(network, folder, out, rate):
     network.process("estimator", **LIDAR, initial_pose=start, use_sim_time=True)
     poses = network.listen(PoseWithCovarianceStamped, "amcl_pose", FROM_THE_START)
     transforms = network.listen(TFMessage, "/tf")
+    network.health("input scan")  # so the node has found us, which may take longer than finding the player
     player = network.start([*PLAY, str(folder), "--rate", str(rate), "--wait-for", "odom", "scan"])
     assert player.wait(PATIENCE) == 0
     poses.first(lambda pose: seconds(pose) > seconds(scans[-1]) - 1e-4)
