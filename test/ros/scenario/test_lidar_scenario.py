@@ -12,7 +12,8 @@ from rclpy.time import Time
 from lookahead.cli.main import main
 from lookahead.estimator.config import load_settings
 from lookahead_pf.msg import State
-from ros_network import FROM_THE_START, PATIENCE
+from ros_network import FROM_THE_START, PATIENCE, until
+from ros_robot import seconds
 
 SCANS = 60
 RUN = [sys.executable, "-m", "lookahead.cli", "run", "lidar_robot", "--json"]
@@ -44,7 +45,18 @@ def test_tf2_finds_the_laser_on_the_map_at_each_scans_stamp(network):
 
     moving, fixed = network.listen(TFMessage, "/tf"), network.listen(TFMessage, "/tf_static", FROM_THE_START)
     truths = network.listen(State, "truth", FROM_THE_START)  # one with the stamp of each scan
-    assert network.start(RUN).wait(2 * PATIENCE) == 0
+    # /tf is not latched, so each node must have found us before the robot starts.
+    network.process("estimator", config="lidar", initial_pose=[0.0, 0.0, 0.0], random_seed=1, max_delay=600.0)
+    network.health("input scan")
+    network.process("lidar", steps=SCANS, random_seed=1, wait_for=["estimator", network.probe.get_name()])
+    until(lambda: len(truths.all()) == SCANS)
+    last = seconds(truths.all()[-1])
+    for frame, ahead in (("base_link", 0.09), ("odom", 0.99)):
+        moving.first(
+            lambda message, frame=frame, ahead=ahead: any(
+                link.child_frame_id == frame and seconds(link) > last + ahead for link in message.transforms
+            )
+        )
     buffer = tf2_ros.Buffer(Duration(seconds=600))
     for heard, add in ((moving, buffer.set_transform), (fixed, buffer.set_transform_static)):
         for message in heard.all():
@@ -57,4 +69,4 @@ def test_tf2_finds_the_laser_on_the_map_at_each_scans_stamp(network):
         ).transform.translation
         x, y, yaw = truth.values
         errors.append(math.hypot(found.x - x - 0.2 * math.cos(yaw), found.y - y - 0.2 * math.sin(yaw)))
-    assert len(errors) == SCANS and np.sqrt(np.mean(np.square(errors))) < 0.08
+    assert np.sqrt(np.mean(np.square(errors))) < 0.08
