@@ -187,7 +187,7 @@ class Tracker:
             if verdict:
                 scans = watch.scans.heard(entry.input, verdict, time, math.hypot(*way[:3]))
                 watch = watch._replace(trust=trust, scans=scans)
-                watch = self._recovery.judge_scan(watch, part.locator, reading.context, verdict, time)
+                watch = self._recovery.judge_scan(watch, part.locator, entry.input, reading.context, time)
         else:
             innovations = belief.innovations(reading, move)
             trust = watch.trust.heard(entry.input, reading.source, time, innovations)

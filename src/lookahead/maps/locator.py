@@ -116,6 +116,7 @@ class Locator:
         self._load(beams)
         update = self._update
         update.noise[:], update.slip_share = way.noises(), self._slip_share
+        self._scan.way[:] = way[:3]
         update.run()
         hits, through, unknown = update.verdict[:VERDICT].tolist()
         return concluded(self._filter), Verdict.of(hits, through, unknown, len(beams.ends))
@@ -128,6 +129,7 @@ class Locator:
         if not len(peaks.poses):
             return None
         self._load(scans[last])
+        self._scan.way[:] = 0.0
         rows = matched(self._scan, peaks.poses, 0.5, 0.2, 0.0)
         now, totals, beams, keys, driven = rows[:, :3], self._evidence(rows), len(scans[last].ends), 1, 0.0
         for index in reversed(range(last)):

@@ -50,6 +50,7 @@ HITS, THROUGH, UNKNOWN, VERDICT = range(4)
 _FLOOR, _UNKNOWN_FLOOR = 0.02, 0.15  # a beam may end on a person; and where nothing is mapped, on anything
 _COARSE = (6.0, 2.5)  # times the noise, with a third of the beams, before the noise itself with all
 _GOOD_FIT, _FAIR_FIT = -0.7, -1.4  # the mean log-likelihood of a beam at which fewer starts are tried
+_STARTS = 16
 _RIPPLE = 1.0  # of the log-likelihood, from the map's cells alone
 
 
@@ -68,6 +69,7 @@ class Scan(Struct):
     find: Routine
     judge: Routine
     prior: Doubles  # a pose, then its precision
+    way: Doubles  # that odometry says has led there: forward, left and turn
     matches: Doubles  # (MAX_MATCHES + 1, MATCH), the best first
     found: int
     tried: Doubles  # where earlier starts have led
@@ -76,7 +78,7 @@ class Scan(Struct):
     def __init__(self) -> None:
         super().__init__(weigh=weigh, climb=climb, find=find, judge=judge, ends=np.zeros((2, MAX_BEAMS)))
         self.prior, self.matches = np.zeros(9), np.zeros((MAX_MATCHES + 1, MATCH))
-        self.tried, self.work = np.zeros((16, 3)), np.zeros(3)
+        self.tried, self.way, self.work = np.zeros((_STARTS, 3)), np.zeros(3), np.zeros(3)
 
 
 @inline
@@ -205,6 +207,20 @@ def _keep(scan: Scan) -> None:
         scan.matches[place * MATCH + entry] = new[entry]
 
 
+@inline
+def _start(scan: Scan, index: int, shift: float, turn: float) -> Vector:
+    x, y, yaw = vector_at(scan.prior, 0)
+    if index >= 12:
+        bearing = yaw + index * math.pi / 2
+        return x + shift * math.cos(bearing), y + shift * math.sin(bearing), yaw
+    if 5 <= index < 8:  # with the way undone: wheels spin, and odometry that has stalled catches up at once
+        forward, left, turned = vector_at(scan.way, 0)
+        cos, sin = math.cos(yaw - turned), math.sin(yaw - turned)
+        return x - cos * forward + sin * left, y - sin * forward - cos * left, yaw - turned + (index - 6) * turn
+    index -= 3 * (index > 5)
+    return x, y, yaw + turn * ((index + 1) // 2) * (-1.0 if index % 2 else 1.0)
+
+
 @Kernel
 def find(scan: Scan, shift: float, turn: float) -> None:
     """The distinct matches around the prior. The worse the best so far, the more starts are tried."""
@@ -214,18 +230,10 @@ def find(scan: Scan, shift: float, turn: float) -> None:
         (scan.count + 2) // 3,
     )
     scan.found = 0
-    for start in range(13 if turn > 0 else 1):
-        if start in (1, 5) and scan.matches[FIT] > (_GOOD_FIT if start == 1 else _FAIR_FIT) * scan.worth:
+    for start in range(_STARTS if turn > 0 else 1):
+        if start in (1, 8) and scan.matches[FIT] > (_GOOD_FIT if start == 1 else _FAIR_FIT) * scan.worth:
             break
-        if start < 9:
-            offset = 0.0, 0.0, turn * ((start + 1) // 2) * (-1.0 if start % 2 else 1.0)
-        else:
-            offset = (
-                shift * math.cos(centre[2] + start * math.pi / 2),
-                shift * math.sin(centre[2] + start * math.pi / 2),
-                0.0,
-            )
-        put_vector(match, POSE, along(centre, 1.0, offset))
+        put_vector(match, POSE, _start(scan, start, shift, turn))
         for level in range(2):
             call(scan.climb, scan, match, _COARSE[level] * scan.noise, third if third > 20 else scan.count, 5)
         is_known = False

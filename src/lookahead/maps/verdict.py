@@ -52,6 +52,10 @@ class Verdict(NamedTuple):
     def is_perfect(self) -> bool:
         return self.quality > 0.9 and self.conflict < 0.02
 
+    def lead(self, other: "Verdict") -> float:
+        return self.quality - other.quality + other.conflict - self.conflict
+
     def outshines(self, other: "Verdict") -> bool:
-        lead = self.quality - other.quality + other.conflict - self.conflict
-        return self.quality > 0.85 and self.conflict < 0.06 and lead > 0.2
+        """A crowd lowers the quality at the right pose alone, so a modest rival must win on conflict."""
+        is_clear = self.quality > 0.85 or (self.quality > 0.7 and other.conflict > 0.2)
+        return is_clear and self.conflict < 0.06 and self.lead(other) > 0.2

@@ -29,6 +29,7 @@ _BLAME_SECONDS = 30.0
 _CHANCE = 4.0  # by how much the log-evidence of two good tracks may differ
 # A lost track yields to a challenger that does not fit either, if its misses are this much less.
 _FAR_BETTER = 10.0
+_TIE = 0.02  # between the verdicts on two places
 _MOST_RIVALS = 8  # that are tried against the other sensors
 _WIDENING, _MOST_WIDENINGS = 1.5, 6
 _FOUND_VALUES, _FOUND_YAW_VARIANCE = 24, 0.03
@@ -103,20 +104,28 @@ class Recovery:
             return watch
         return self._challenge(watch._replace(window=window), dispute)
 
-    def judge_scan(self, watch: Watch, locator: Locator, beams: Beams, verdict: Verdict, time: float) -> Watch:
+    def judge_scan(self, watch: Watch, locator: Locator, name: str, beams: Beams, time: float) -> Watch:
         """A poor scan unseats the track at once if another place explains it, and else only if that lasts."""
-        scans, trust = watch.scans, watch.trust
+        scans, verdict = watch.scans, watch.scans.lasers[name]
         if watch.origin == DOUBTED and scans.good >= CONFIRMING and (scans.was_brief or not self._is_enabled):
-            return Watch(PLACED, trust, scans._replace(unease=0.0))
-        if watch.is_searching or not verdict.is_poor or scans.is_backed(trust):
+            rival = self._rival(locator, beams)
+            if rival is None or rival.lead(verdict) < _TIE:
+                return Watch(PLACED, watch.trust, scans._replace(unease=0.0))
+            return watch._replace(scans=scans._replace(good=0, poor=(scans.poor[0], time)))
+        if watch.is_searching or scans.good or scans.is_backed(watch.trust, name):
             return watch
         is_doubted = scans.condemns(verdict) or (verdict.score > DISAGREES and not scans.was_brief)
-        if not is_doubted and self._is_enabled and time >= scans.due:
+        if not is_doubted and time >= scans.due:
             watch = watch._replace(scans=scans.looked(time, locator.search_period))
-            places = locator.places([beams], lambda earlier, later: Way())
-            is_doubted = places is not None and places.verdict.outshines(verdict)
+            rival = self._rival(locator, beams)
+            is_doubted = rival is not None and rival.outshines(verdict)
         due = scans.poor[0] + BURST_SECONDS
         return watch._replace(origin=DOUBTED, due=due, window=()) if is_doubted else watch
+
+    def _rival(self, locator: Locator, beams: Beams) -> Verdict | None:
+        """On the place that fits one scan best, unless that is the track's."""
+        places = locator.places([beams], lambda earlier, later: Way()) if self._is_enabled else None
+        return None if places is None or is_same_place(self._belief, places.now[0]) else places.verdict
 
     def _search_map(self, watch: Watch) -> Watch:
         """Rival places stay until the readings leave one. A doubted track stays as it is until then."""
