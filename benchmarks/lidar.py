@@ -143,8 +143,9 @@ def finding(log, trial, count):
         wrong.append(np.count_nonzero(~run.lost & (run.distances > WRONG)))
         seconds.append(run.seconds)
     return (
-        f"{within} of {count} within {FOUND} m after {ALLOWED:g} m; called found after {np.median(metres):.1f} m, "
-        f"at worst {max(metres):.1f} m; wrong but not lost in {np.count_nonzero(wrong)} trials, "
+        f"{within} of {count} within {FOUND} m after {ALLOWED:g} m; "
+        f"called found after {np.median(metres):.1f} m, at worst {max(metres):.1f} m; "
+        f"wrong but not lost in {np.count_nonzero(wrong)} trials, "
         f"for at most {max(wrong)} scans; {1e3 * np.mean(seconds):.1f} ms a scan"
     )
 

@@ -9,6 +9,7 @@ import pytest
 from lookahead.estimator.config import load_settings
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/localisation.py"))
+LIDAR = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/lidar.py"))
 
 
 @pytest.fixture(scope="module", params=[("plaza2", "plaza", 0.35), ("labyrinth", "labyrinth", 0.05)], ids=str)
@@ -28,3 +29,13 @@ def test_a_real_robot_is_found_with_no_pose_and_after_a_kidnapping(case):
     log, settings, rmse = case
     assert BENCHMARK["searched_from"](log, settings, log.start, 3 * rmse) < 30
     assert BENCHMARK["kidnapped"](log, settings, np.random.default_rng(0), 3 * rmse) < 30
+
+
+@pytest.mark.parametrize(("folder", "rmse"), [("csail", 0.04), ("intel_2pass", 0.05), ("fr079_2pass", 0.075)])
+def test_a_real_lidar_is_tracked_and_found(shared, folder, rmse):
+    log = LIDAR["Log"](shared / "data/lidar" / folder, {})
+    run = log.run(log.between(0, -1), initial_pose=log.poses[0].tolist(), random_seed=0)
+    assert run.rmse < rmse and not run.lost_scans
+    for trial in ("searched", "kidnapped"):
+        run, _ = LIDAR[trial](log, len(log.times) // 3, 0)
+        assert not run.lost[-1] and run.distances[~run.lost].max() < 0.5

@@ -146,7 +146,7 @@ class Belief:
     def take_scan(
         self, locator: Locator, reading: Reading, move: Move, quiet: Move, way: Way
     ) -> Verdict | None:
-        """Moves, and weighs unless the scan contradicts the pose. `quiet` is the move without the `way`'s noise."""
+        """Moves, and weighs unless the scan contradicts the pose. `quiet` lacks the `way`'s noise."""
         before, verdict, log_fit = self.snapshot(), None, 0.0
         if reading.z[0] is not None:
             if (wanted := self.count.wanted(self.filter)) != self.filter.particles:

@@ -48,7 +48,7 @@ def _distances(cells: np.ndarray, reach: int) -> np.ndarray:
     height, width = is_wall.shape
     vertical = np.full(is_wall.shape, reach, dtype=np.uint8)
     for row in range(_MARGIN, height - _MARGIN):
-        is_inside: np.ndarray = is_wall[row - _SKIN : row + _SKIN + 1].all(axis=0)
+        is_inside = np.logical_and.reduce(is_wall[row - _SKIN : row + _SKIN + 1])
         is_inside[_SKIN:-_SKIN] &= is_wall[row, : -2 * _SKIN] & is_wall[row, 2 * _SKIN :]
         vertical[row, is_wall[row] & ~is_inside] = 0
     del is_wall

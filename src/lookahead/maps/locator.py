@@ -1,4 +1,4 @@
-"""Localises scans on a map: the filter's step for one, what it says of a pose, and the search for its place."""
+"""Localises scans on a map: the filter's step for one, what it says of a pose, and the search."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -119,7 +119,12 @@ class Locator:
         self._scan.way[:] = way[:3]
         update.run()
         hits, through, unknown = update.verdict[:VERDICT].tolist()
-        return concluded(self._filter), Verdict.of(hits, through, unknown, len(beams.ends))
+        estimate, axes = concluded(self._filter), update.axes[:2]
+        # Along a corridor, gaps between a few particles pass for valleys, and the mode would hop.
+        x, y = (estimate.mode - estimate.mean)[axes].tolist()
+        if (x or y) and x * x + y * y < 9 * self._filter._summary.of_mode.diagonal()[axes].sum():
+            estimate.mode[:] = estimate.mean
+        return estimate, Verdict.of(hits, through, unknown, len(beams.ends))
 
     def places(self, scans: Sequence[Beams], way_between: Callable[[int, int], Way]) -> Places | None:
         """`way_between(i, j)` is the `Way` from one of the scans to a later one."""

@@ -1,7 +1,7 @@
 """A scan on a field: its likelihood at a pose, the poses nearby where it fits, and what speaks against one.
 
-A beam whose end lies d from a wall has the likelihood floor + (1 + d^2 / 3 noise^2)^-2. Neighbouring beams share
-their errors, so the product over all of them is tempered to count as a few.
+A beam whose end lies d from a wall has the likelihood floor + (1 + d^2 / 3 noise^2)^-2. Neighbouring beams
+share their errors, so the product over all of them is tempered to count as a few.
 """
 
 import math
@@ -216,7 +216,11 @@ def _start(scan: Scan, index: int, shift: float, turn: float) -> Vector:
     if 5 <= index < 8:  # with the way undone: wheels spin, and odometry that has stalled catches up at once
         forward, left, turned = vector_at(scan.way, 0)
         cos, sin = math.cos(yaw - turned), math.sin(yaw - turned)
-        return x - cos * forward + sin * left, y - sin * forward - cos * left, yaw - turned + (index - 6) * turn
+        return (
+            x - cos * forward + sin * left,
+            y - sin * forward - cos * left,
+            yaw - turned + (index - 6) * turn,
+        )
     index -= 3 * (index > 5)
     return x, y, yaw + turn * ((index + 1) // 2) * (-1.0 if index % 2 else 1.0)
 
@@ -252,7 +256,7 @@ def find(scan: Scan, shift: float, turn: float) -> None:
 
 @Kernel
 def judge(scan: Scan, pose: Doubles, verdict: Doubles) -> None:
-    """People and furniture only shorten beams. A beam that passes through a wall says that the pose is wrong."""
+    """People and furniture only shorten beams. One that passes through a wall shows a wrong pose."""
     field, per_metre = scan.field, 1 / scan.field.resolution
     cos, sin, near = math.cos(pose[2]) * per_metre, math.sin(pose[2]) * per_metre, 3 * scan.noise * per_metre
     x, y = pose[0] * per_metre + 0.5, pose[1] * per_metre + 0.5

@@ -59,7 +59,7 @@ class Coarse(Struct):
         super().__init__(scores=self.image.ctypes.data, runs=runs.astype(np.int64), run_count=len(runs))
 
     def peaks(self, ends: np.ndarray) -> Peaks:
-        """`ends` are the beams' ends in the robot's frame, as complex numbers, in the order of their angles."""
+        """`ends` are complex numbers in the robot's frame, in the order of their angles."""
         ends = ends[np.abs(ends) < _FARTHEST]
         if not len(ends) or not self.run_count:
             return Peaks(np.zeros((0, 3)), False)

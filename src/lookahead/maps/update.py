@@ -1,7 +1,9 @@
 """The filter's step for a scan, once the particles have moved without noise: lookahead and optimal proposal.
 
-Each cluster of particles is matched once. Around each match the scan's likelihood is a Gaussian, so a particle's
-lookahead and its best draw are closed forms. A *branch* is one match with one kind of noise: usual, or a slip.
+Each cluster of particles is matched once. Around each match the scan's likelihood is a Gaussian, so a
+particle's lookahead and its best draw are closed forms. A *branch* is one match with one kind of noise:
+usual, or a slip.
+
 The draws are then weighed by the true likelihood, over the Gaussians that they came from.
 """
 
@@ -48,7 +50,7 @@ BRANCHES = 2 * MAX_MATCHES  # of a cluster
 _CLUSTER = 1.0  # metres, or half that in radians: particles further from a cluster's first begin another
 _SHARED = 0.6  # of a cluster's covariance becomes noise, which the proposal can steer where points cannot
 _BLUNT = 0.7  # of a match's curvature: a proposal that is too sharp would leave its tails to few particles
-# A cluster: its weight, the sum of its squared weights, its mean, its covariance, its matches and their number.
+# A cluster: its weight, the sum of its squared weights, its mean and covariance, and its matches.
 _WEIGHT, _SQUARES, _MEAN, _SPREAD, _FOUND, _MATCHES = 0, 1, 2, 5, 11, 12
 _CLUSTER_SIZE = _MATCHES + MAX_MATCHES * MATCH
 _NONE = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)

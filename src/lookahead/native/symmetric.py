@@ -1,4 +1,4 @@
-"""Symmetric 3 x 3 matrices in kernels, as the tuples (xx, xy, xz, yy, yz, zz), and vectors as tuples of three."""
+"""Symmetric 3 x 3 matrices in kernels, as the tuples (xx, xy, xz, yy, yz, zz). Vectors are tuples too."""
 
 import math
 from typing import Any, TypeAlias

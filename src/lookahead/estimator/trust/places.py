@@ -1,4 +1,4 @@
-"""The search for a robot that has a map: from the scans in a window, to the rival places that explain them."""
+"""The search on a map: from the scans in a window, to the rival places that explain them."""
 
 import math
 from collections.abc import Sequence

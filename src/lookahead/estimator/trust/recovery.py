@@ -13,7 +13,15 @@ import numpy as np
 
 from lookahead.estimator.belief import Belief
 from lookahead.estimator.trust.places import find_places, is_same_place, states_at
-from lookahead.estimator.trust.policy import BURST_SECONDS, CONFIRMING, DISAGREES, FITS, Dispute, Source, Trust
+from lookahead.estimator.trust.policy import (
+    BURST_SECONDS,
+    CONFIRMING,
+    DISAGREES,
+    FITS,
+    Dispute,
+    Source,
+    Trust,
+)
 from lookahead.estimator.trust.scans import ScanHistory
 from lookahead.estimator.trust.search import Search, Seen
 from lookahead.filter.innovation import WILD, Innovation

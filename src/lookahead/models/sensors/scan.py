@@ -1,4 +1,4 @@
-"""A 2-D lidar on an occupancy map. Its likelihood is no traced function, so the part weighs its readings itself."""
+"""A 2-D lidar on an occupancy map. Its likelihood is no traced function, so its locator weighs the readings."""
 
 import cmath
 from collections.abc import Sequence
@@ -67,7 +67,7 @@ _SETTINGS = (
         live=True,
     ),
 )
-_LEAST_BEAMS = 8
+_LEAST_BEAMS, _COVERED = 8, 0.5  # must reach beyond that many metres: a cover on the laser fits any wall
 _BEARINGS = 720  # into which a cloud is sorted, to keep the nearest point of each
 _FLOATS = {7: "f4", 8: "f8"}  # by PointField's datatype
 
@@ -123,8 +123,8 @@ class Scan(SensorPart):
             times = sweep.time_step * used if 0 < abs(sweep.time_step) * len(ranges) <= 1 else None
         else:
             ends = self._spread(self._sliced(np.asarray(event.values), mount, nearest, furthest))
-        beams = Beams(ends, laser, times)
-        return Reading((float(len(ends)) if len(ends) >= _LEAST_BEAMS else None,), beams)
+        sees = np.count_nonzero(np.abs(ends - laser) > _COVERED) >= _LEAST_BEAMS
+        return Reading((float(len(ends)) if sees else None,), Beams(ends, laser, times))
 
     def _spread(self, items: np.ndarray) -> np.ndarray:
         most = self.settings["scan.beams"]
