@@ -13,7 +13,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.duration import Duration
 from rclpy.time import Time
-from std_msgs.msg import Float32
+from std_msgs.msg import Bool, Float32
+from std_srvs.srv import Empty
 
 from lidar_log import EPOCH, lidar_robot, rewrite_bag, write_lidar_log
 from lookahead.cli.main import main
@@ -99,6 +100,23 @@ def test_while_lost_there_is_no_amcl_pose_and_no_transform(network):
     wait_for_map(network)
     driver.error(3)
     assert network.health("filter")["filter"]["lost"] == "True" and not any(each.all() for each in heard)
+
+
+def test_with_no_pose_the_robot_is_found_and_found_again_after_the_service(network):
+    network.node("estimator", **LIDAR, **MOUNTED)
+    lost = network.listen(Bool, "lost", FROM_THE_START)
+    poses = network.listen(PoseWithCovarianceStamped, "amcl_pose", FROM_THE_START)
+    driver = Driver(network, lidar_robot())
+    network.publisher(OccupancyGrid, "map", FROM_THE_START).publish(map_message(driver.robot.building.map()))
+    wait_for_map(network)
+    for searches in (1, 2):
+        until(lambda: lost.all() and lost.all()[-1].data, "lost")
+        assert np.hypot(*driver.error(50)) < 0.1
+        place = poses.first(lambda pose: abs(seconds(pose) - seconds(driver.truth)) < 1e-6).pose.pose.position
+        assert math.dist((place.x, place.y), driver.truth.values[:2]) < 0.1
+        until(lambda: not lost.all()[-1].data, "found")
+        assert [message.data for message in lost.all()] == [True, False] * searches
+        network.call(Empty, "reinitialize_global_localization")
 
 
 @pytest.mark.skipif(not TF_MISSING, reason="tf2_msgs is installed")
