@@ -1,4 +1,4 @@
-"""A 2-D lidar on an occupancy map. Its likelihood is no traced function, so its locator weighs the readings."""
+"""A 2-D lidar on an occupancy map. Its likelihood is no traced function, so its locator weighs scans."""
 
 import cmath
 from collections.abc import Sequence
