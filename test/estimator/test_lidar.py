@@ -5,6 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+from lookahead.estimator.config import load_settings
+from lookahead.estimator.estimator import Estimator
+from lookahead.models.events import Event
+from lookahead.ros.simulation.lidar_node import map_message
 from made_scans import (
     FULL_TURN,
     PERIOD,
@@ -19,11 +24,6 @@ from made_scans import (
     scans,
     walls,
 )
-
-from lookahead.estimator.config import load_settings
-from lookahead.estimator.estimator import Estimator
-from lookahead.models.events import Event
-from lookahead.ros.simulation.lidar_node import map_message
 
 BUILDING, TOUR = office()
 MAP = BUILDING.map()

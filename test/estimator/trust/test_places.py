@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from made_scans import PERIOD, Result, localiser, odometry, office, room, scans, walls
 
 BUILDING, TOUR = office(seed=2, seconds=24)

@@ -10,7 +10,8 @@ MODEL_SETTINGS = (
         "model",
         "gss",
         "`gss`, `tag`, `beacons`, `lidar`, or your function that returns a `Model`: "
-        "`package.module:function` or `file.py:function` (`file.py` alone means its `model`). This runs code, so it is never live.",
+        "`package.module:function` or `file.py:function` (`file.py` alone means its `model`). "
+        "This runs code, so it is never live.",
         opens="code",
     ),
     Setting("model_arguments.*", "", "A keyword argument for your own model's function.", kind="any"),
