@@ -7,7 +7,8 @@ from lookahead.backends.backend import Backend, Lookahead
 from lookahead.backends.pointwise import Pointwise
 from lookahead.backends.quadrature.cells import compile_cells
 from lookahead.backends.quadrature.fixed_nodes import compile_fixed_nodes, needs_fixed_nodes
-from lookahead.backends.quadrature.gauss_newton import compile_gauss_newton, is_linear_gaussian
+from lookahead.backends.quadrature.gauss_newton import is_linear_gaussian
+from lookahead.backends.quadrature.modes import compile_modes
 from lookahead.backends.quadrature.shared_nodes import can_share_nodes, compile_shared_nodes
 from lookahead.model import View
 from lookahead.program.inputs import Inputs
@@ -33,7 +34,7 @@ class Quadrature(Backend):
         if needs_fixed_nodes(view) and not for_proposal:
             return compile_fixed_nodes(view, inputs, _NODES_A_CELL * self.cells)
         if len(view.directions) > 1 or is_linear_gaussian(view):
-            return compile_gauss_newton(view, inputs)
+            return compile_modes(view, inputs)
         cells = compile_cells(view, inputs, self.cells)
         if can_share_nodes(view):
             return compile_shared_nodes(view, inputs, self.nodes, cells, for_proposal)

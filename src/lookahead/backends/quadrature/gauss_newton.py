@@ -1,56 +1,49 @@
-"""Several noise directions: find each particle's most likely noise, and take the Gaussian around it.
+"""From one start, find each particle's most likely noise nearby, and take the Gaussian around it.
 
 The search runs over the noise's scores, in which any transition noise is standard normal. It is exact for a
 linear-Gaussian model, and an approximation (Laplace's) otherwise. A step that raises the cost is shortened.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from lookahead.backends.backend import Lookahead
 from lookahead.model import View
 from lookahead.native.compiler import Kernel, inline
-from lookahead.native.elementary import INF, decay, log, log_of_sum
+from lookahead.native.elementary import INF, log, log_of_sum
 from lookahead.native.families import Family
-from lookahead.native.lanes import WIDTH, Doubles, Lanes, Mask, any_lane, load, row, splat, sqrt, store, where
+from lookahead.native.lanes import WIDTH, Doubles, Lanes, any_lane, load, row, splat, sqrt, store, where
 from lookahead.native.rowwise import add, at, fill
-from lookahead.native.structs import Struct, call, rows
+from lookahead.native.structs import Routine, Struct, call, rows
 from lookahead.noise import Laplace, Mixture, Noise, Normal, Samples, Uniform
-from lookahead.program.calculus import derivative, is_affine
+from lookahead.program.calculus import is_affine
 from lookahead.program.compiled_noise import compile_noise
-from lookahead.program.evaluator import PREPARE, RUN, Evaluator, compile_graph, evaluate
+from lookahead.program.evaluator import RUN, Evaluator, evaluate
 from lookahead.program.graph import Node, apply, parameter, substitute, total
-from lookahead.program.inputs import Inputs
 from lookahead.program.missing import resting_point
 
 _NUDGE = 2.0**-13
-_COST, _DECREMENT, _FACTOR, _DAMPING, _CORRECTION, _FIELDS = range(6)
+# A *point* has these rows; then its scores, Newton's step, and the Cholesky factor of the precision.
+LOG_MASS, SHARE, _DAMPING, _CORRECTION, _COST, _DECREMENT, _FACTOR, VOLUME, _FIELDS = range(9)
 
 
-class Point(Struct):
-    """The search's state at one point. Each array has a row for each direction, or for each pair."""
-
-    scores: Doubles
-    step: Doubles
-    lower: Doubles  # the Cholesky factor of the precision
-    fields: Doubles
-
-
-class GaussNewton(Lookahead):
+class GaussNewton(Struct):
+    descend: Routine  # (search, point, states, iterations, count): from the point's scores, in place
     evaluator: Evaluator  # residuals, scales and added variances for each solution; then the Jacobian
     motions: list[Family]
     directions: int
     size: int
-    iterations: int
     hypotheses: Doubles  # (size, hypothesis_count, 3): log weight, mean and variance of a solution's noise
     hypothesis_count: int
     believed: Doubles  # for each solution, a row of means and a row of variances
+    stiffness: Doubles  # added to the precision, so that the search stops where it meets a ridge
+    blur: Doubles  # added to each solution's variance
     stretch: Doubles  # of each direction's value, by its score
     work: Doubles
-    best: Point  # ends as the Gaussian's mean and precision
-    trial: Point
+    height: int  # of a point
+    trial: Doubles
 
 
 def is_linear_gaussian(view: View) -> bool:
@@ -65,8 +58,11 @@ def is_linear_gaussian(view: View) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _graph(view: View) -> list[Node]:
-    """Pushed sources rest at their centres, and add to a solution's variance, as a quantiser's step does."""
+def solution_terms(view: View) -> list[tuple[Node, Node, Node]]:
+    """Each solution's residual, scale and added variance.
+
+    Pushed sources rest at their centres, and add to a solution's variance, as a quantiser's step does.
+    """
     inverse = view.inverse_ahead
     centres: dict[Node, Node | float] = {source: noise.centre for source, noise in inverse.pushed.items()}
     solutions, raw = (
@@ -84,8 +80,6 @@ def _graph(view: View) -> list[Node]:
         for at, each in enumerate(solutions)
     ]
     residuals = [solution.residual for solution in solutions]
-    columns = [derivative(residuals, source) for source in view.directions]
-    jacobian = [slope for line in zip(*columns, strict=True) for slope in line]
     scales = [solution.scale for solution in solutions]
     if view.flags:
         # A missing component counts as 1 also where its noise is not the Gaussians that we take it for.
@@ -95,7 +89,7 @@ def _graph(view: View) -> list[Node]:
                 parts = _hypotheses(solution.noise)
                 density = sum(weight * Normal(mean, var**0.5).pdf(point) for weight, mean, var in parts)
                 scales[index] = apply("where", flag, parameter(1 / density), solution.scale)
-    return [*residuals, *scales, *added, *jacobian]
+    return list(zip(residuals, scales, added, strict=True))
 
 
 def _hypotheses(noise: Noise) -> list[tuple[float, float, float]]:
@@ -109,33 +103,45 @@ def _hypotheses(noise: Noise) -> list[tuple[float, float, float]]:
     return [(weight, noise.centre, factor * noise.spread**2) for weight, factor in [(0.97, 1.0), *tails]]
 
 
-def compile_gauss_newton(view: View, inputs: Inputs) -> GaussNewton:
-    directions, beliefs = (
-        len(view.directions),
-        [_hypotheses(solution.noise) for solution in view.inverse.solutions],
-    )
+def compile_gauss_newton(
+    evaluator: Evaluator, motion_noises: Sequence[Noise], sensor_noises: Sequence[Noise]
+) -> GaussNewton:
+    directions, beliefs = len(motion_noises), list(map(_hypotheses, sensor_noises))
     hypotheses = np.full((len(beliefs), max(map(len, beliefs)), 3), [-math.inf, 0.0, 1.0])
     for table, belief in zip(hypotheses, beliefs, strict=True):
         table[: len(belief)] = [(math.log(weight), mean, variance) for weight, mean, variance in belief]
-    best, trial = (
-        Point(scores=rows(directions), step=rows(directions), lower=rows(directions**2), fields=rows(_FIELDS))
-        for _ in range(2)
-    )
+    height = _FIELDS + directions * (2 + directions)
     return GaussNewton(
-        densities=_fit,
-        evaluator=compile_graph(_graph(view), list(view.directions), inputs),
-        motions=[compile_noise(noise, "at_score") for noise in view.directions.values()],
+        descend=_descend,
+        evaluator=evaluator,
+        motions=[compile_noise(noise, "at_score") for noise in motion_noises],
         directions=directions,
         size=len(beliefs),
-        iterations=1 if is_linear_gaussian(view) else 10,
         hypotheses=hypotheses,
         hypothesis_count=hypotheses.shape[1],
         believed=rows(2 * len(beliefs)),
+        stiffness=rows(1),
+        blur=rows(len(beliefs)),
         stretch=rows(directions),
         work=rows(directions),
-        best=best,
-        trial=trial,
+        height=height,
+        trial=rows(height),
     )
+
+
+@inline
+def scores_of(point: Doubles) -> Doubles:
+    return row(point, _FIELDS)
+
+
+@inline
+def _step_of(point: Doubles, size: int) -> Doubles:
+    return row(point, _FIELDS + size)
+
+
+@inline
+def lower_of(point: Doubles, size: int) -> Doubles:
+    return row(point, _FIELDS + 2 * size)
 
 
 @inline
@@ -149,13 +155,31 @@ def solve_transposed(lower: Doubles, values: Doubles, size: int, lane: int) -> N
 
 
 @inline
+def squared_distance(point: Doubles, scores: Doubles, size: int, lane: int) -> Lanes:
+    """From the mean of the point's Gaussian, in its standard deviations."""
+    means, lower, squares = scores_of(point), lower_of(point, size), splat(0.0)
+    for i in range(size):
+        whitened = splat(0.0)
+        for j in range(i, size):
+            whitened += at(lower, j * size + i, lane) * (at(scores, j, lane) - at(means, j, lane))
+        squares += whitened * whitened
+    return squares
+
+
+@inline
+def variance_of(plan: GaussNewton, solution: int, lane: int) -> Lanes:
+    added = at(plan.evaluator.outputs, 2 * plan.size + solution, lane) + at(plan.blur, solution, lane)
+    return at(plan.believed, 2 * solution + 1, lane) + added
+
+
+@inline
 def _slope(plan: GaussNewton, solution: int, direction: int, lane: int) -> Lanes:
     jacobian = row(plan.evaluator.outputs, 3 * plan.size)
     return at(jacobian, solution * plan.directions + direction, lane) * at(plan.stretch, direction, lane)
 
 
 @inline
-def _choose_hypotheses(plan: GaussNewton, lane: int) -> None:
+def _choose_hypotheses(plan: GaussNewton, best: Doubles, lane: int) -> None:
     """Each solution follows its likeliest hypothesis. _CORRECTION adds the others' mass to the lookahead."""
     outputs, correction = plan.evaluator.outputs, splat(0.0)
     for solution in range(plan.size):
@@ -178,69 +202,64 @@ def _choose_hypotheses(plan: GaussNewton, lane: int) -> None:
             correction += together - chosen
         store(row(plan.believed, 2 * solution), lane, mean)
         store(row(plan.believed, 2 * solution + 1), lane, variance)
-    store(row(plan.best.fields, _CORRECTION), lane, correction)
+    store(row(best, _CORRECTION), lane, correction)
 
 
 @inline
 def _linearise(plan: GaussNewton, lane: int) -> tuple[Lanes, Lanes]:
     """The trial's cost and the factor before its exponential. It leaves the normal equations in the trial."""
-    trial, size, outputs = plan.trial, plan.directions, plan.evaluator.outputs
+    size, outputs = plan.directions, plan.evaluator.outputs
+    scores, step, lower = scores_of(plan.trial), _step_of(plan.trial, size), lower_of(plan.trial, size)
     cost, factor = splat(0.0), splat(1.0)
     for i in range(size):
-        cost += 0.5 * at(trial.scores, i, lane) * at(trial.scores, i, lane)
-        store(row(trial.step, i), lane, -at(trial.scores, i, lane))
-        for j in range(i + 1):
-            store(row(trial.lower, i * size + j), lane, 1.0 if i == j else 0.0)
+        cost += 0.5 * at(scores, i, lane) * at(scores, i, lane)
+        store(row(step, i), lane, -at(scores, i, lane))
+        for j in range(i):
+            store(row(lower, i * size + j), lane, 0.0)
+        store(row(lower, i * size + i), lane, 1.0 + load(plan.stiffness, lane))
     for solution in range(plan.size):
-        variance = at(plan.believed, 2 * solution + 1, lane) + at(outputs, 2 * plan.size + solution, lane)
-        inverse = 1.0 / sqrt(variance)
+        inverse = 1.0 / sqrt(variance_of(plan, solution, lane))
         error = (at(outputs, solution, lane) - at(plan.believed, 2 * solution, lane)) * inverse
         cost += 0.5 * error * error
         factor *= at(outputs, plan.size + solution, lane) * inverse * math.tau**-0.5
         for i in range(size):
             slope = _slope(plan, solution, i, lane) * inverse
             store(row(plan.work, i), lane, slope)
-            add(row(trial.step, i), lane, -slope * error)
+            add(row(step, i), lane, -slope * error)
             for j in range(i + 1):
-                add(row(trial.lower, i * size + j), lane, slope * at(plan.work, j, lane))
+                add(row(lower, i * size + j), lane, slope * at(plan.work, j, lane))
     return cost, factor
 
 
 @inline
-def _solve(trial: Point, size: int, lane: int) -> tuple[Lanes, Lanes]:
+def _solve(trial: Doubles, size: int, lane: int) -> tuple[Lanes, Lanes]:
     """Newton's step, in place. Returns twice the gain that it promises, and the factor's determinant."""
-    lower, decrement, volume = trial.lower, splat(0.0), splat(1.0)
+    lower, step = lower_of(trial, size), _step_of(trial, size)
+    decrement, volume = splat(0.0), splat(1.0)
     for i in range(size):
-        rest = at(trial.step, i, lane)
+        rest = at(step, i, lane)
         for j in range(i + 1):
             entry = at(lower, i * size + j, lane)
             for inner in range(j):
                 entry -= at(lower, i * size + inner, lane) * at(lower, j * size + inner, lane)
             entry = sqrt(entry) if i == j else entry / at(lower, j * size + j, lane)
             store(row(lower, i * size + j), lane, entry)
-            rest = rest / entry if i == j else rest - entry * at(trial.step, j, lane)
-        store(row(trial.step, i), lane, rest)
+            rest = rest / entry if i == j else rest - entry * at(step, j, lane)
+        store(row(step, i), lane, rest)
         decrement += rest * rest
         volume *= at(lower, i * size + i, lane)
-    solve_transposed(lower, trial.step, size, lane)
+    solve_transposed(lower, step, size, lane)
     return decrement, volume
 
 
 @inline
-def _take(best: Doubles, trial: Doubles, height: int, better: Mask, lane: int) -> None:
-    for index in range(height):
-        store(row(best, index), lane, where(better, at(trial, index, lane), at(best, index, lane)))
-
-
-@inline
-def _evaluate_trial(plan: GaussNewton, states: Doubles, count: int) -> None:
-    best, varying = plan.best, plan.evaluator.varying
+def _evaluate_trial(plan: GaussNewton, best: Doubles, states: Doubles, count: int) -> None:
+    varying, step = plan.evaluator.varying, _step_of(best, plan.directions)
     for index in range(plan.directions):
-        motion, scores, stretch = plan.motions[index], row(plan.trial.scores, index), row(plan.stretch, index)
+        motion, stretch = plan.motions[index], row(plan.stretch, index)
+        scores = row(scores_of(plan.trial), index)
         for lane in range(0, count, WIDTH):
-            score = at(best.scores, index, lane) + at(best.fields, _DAMPING, lane) * at(
-                best.step, index, lane
-            )
+            score = at(scores_of(best), index, lane) + at(best, _DAMPING, lane) * at(step, index, lane)
             store(scores, lane, score)
             store(stretch, lane, score + _NUDGE)
         call(motion.at_score, motion, scores, row(varying, index), count)
@@ -251,43 +270,43 @@ def _evaluate_trial(plan: GaussNewton, states: Doubles, count: int) -> None:
 
 
 @Kernel
-def _fit(plan: GaussNewton, states: Doubles, out: Doubles, count: int, first: int, key: int) -> None:
-    best, trial, size = plan.best, plan.trial, plan.directions
-    evaluate(plan.evaluator, PREPARE, states, count)
-    # A particle for which the search fails keeps the transition itself.
+def _descend(plan: GaussNewton, best: Doubles, states: Doubles, iterations: int, count: int) -> None:
+    trial, size = plan.trial, plan.directions
+    # A particle for which the search fails keeps the transition's spread, and has no mass.
     for i in range(size):
-        fill(row(best.scores, i), 0.0, count)
-        fill(row(best.step, i), 0.0, count)
-        for j in range(size):
-            fill(row(best.lower, i * size + j), 1.0 if i == j else 0.0, count)
-    for name in range(_FIELDS):
-        fill(row(best.fields, name), INF if name == _COST else 0.0, count)
-    for iteration in range(plan.iterations):
-        _evaluate_trial(plan, states, count)
+        fill(row(_step_of(best, size), i), 0.0, count)
+        for j in range(i + 1):
+            fill(row(lower_of(best, size), i * size + j), 1.0 if i == j else 0.0, count)
+    for name in range(_DAMPING, _FIELDS):
+        fill(row(best, name), INF if name == _COST else 1.0 if name == VOLUME else 0.0, count)
+    for iteration in range(iterations):
+        _evaluate_trial(plan, best, states, count)
         settled = True
         for lane in range(0, count, WIDTH):
             if iteration == 0:
-                _choose_hypotheses(plan, lane)
+                _choose_hypotheses(plan, best, lane)
             cost, factor = _linearise(plan, lane)
             decrement, volume = _solve(trial, size, lane)
-            better = (cost < at(best.fields, _COST, lane)) & (decrement < INF) & (volume < INF)
-            store(row(trial.fields, _COST), lane, cost)
-            store(row(trial.fields, _DECREMENT), lane, decrement)
-            store(row(trial.fields, _FACTOR), lane, factor / volume)
-            _take(best.fields, trial.fields, _DAMPING, better, lane)
-            _take(best.scores, trial.scores, size, better, lane)
-            _take(best.step, trial.step, size, better, lane)
-            _take(best.lower, trial.lower, size * size, better, lane)
-            damping = where(better, 1.0, 0.25 * at(best.fields, _DAMPING, lane))
-            store(row(best.fields, _DAMPING), lane, damping)
-            settled &= not any_lane(at(best.fields, _DECREMENT, lane) * damping * damping > 0.25)
+            better = (cost < at(best, _COST, lane)) & (decrement < INF) & (volume < INF)
+            if iteration > 0:
+                better &= (load(plan.stiffness, lane) == 0.0) | (at(best, _DECREMENT, lane) > 1.0)
+            store(row(trial, _COST), lane, cost)
+            store(row(trial, _DECREMENT), lane, decrement)
+            store(row(trial, _FACTOR), lane, factor / volume)
+            store(row(trial, VOLUME), lane, volume)
+            for index in range(_COST, plan.height):
+                store(row(best, index), lane, where(better, at(trial, index, lane), at(best, index, lane)))
+            damping = where(better, 1.0, 0.25 * at(best, _DAMPING, lane))
+            store(row(best, _DAMPING), lane, damping)
+            settled &= not any_lane(at(best, _DECREMENT, lane) * damping * damping > 0.25)
         if settled:
             break
     for lane in range(0, count, WIDTH):
         # The last step is taken unseen, so only if it is short or the model is linear.
-        decrement = at(best.fields, _DECREMENT, lane)
-        taken = where(decrement < (INF if plan.iterations == 1 else 1.0), 1.0, 0.0)
+        decrement = at(best, _DECREMENT, lane)
+        taken = where(decrement < (INF if iterations == 1 else 1.0), 1.0, 0.0)
         for index in range(size):
-            add(row(best.scores, index), lane, taken * at(best.step, index, lane))
-        exponent = at(best.fields, _CORRECTION, lane) + 0.5 * taken * decrement - at(best.fields, _COST, lane)
-        store(out, lane, at(best.fields, _FACTOR, lane) * decay(exponent))
+            add(row(scores_of(best), index), lane, taken * at(_step_of(best, size), index, lane))
+        exponent = at(best, _CORRECTION, lane) + 0.5 * taken * decrement - at(best, _COST, lane)
+        log_mass = log(at(best, _FACTOR, lane)) + exponent
+        store(row(best, LOG_MASS), lane, where(log_mass < INF, log_mass, -INF))
