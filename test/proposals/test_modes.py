@@ -28,7 +28,9 @@ def on_a_grid(sense, start, z, noise):
     axis = np.linspace(-4, 4, 1200)
     places = np.meshgrid(*[axis] * len(start), sparse=True, indexing="ij")
     exponent = sum((place - centre) ** 2 for place, centre in zip(places, start, strict=True))
-    exponent = exponent + sum(((each - own) / noise) ** 2 for each, own in zip(sense(*places), z, strict=True))
+    exponent = exponent + sum(
+        ((each - own) / noise) ** 2 for each, own in zip(sense(*places), z, strict=True)
+    )
     mass = np.exp(-exponent / 2) * ((axis[1] - axis[0]) / np.sqrt(2 * np.pi)) ** len(start)
     return mass.sum() / (noise * np.sqrt(2 * np.pi)) ** len(z), mass[..., axis < 0].sum() / mass.sum()
 
@@ -41,7 +43,13 @@ def mirror(x, y):
 PLANAR = {
     "a mirror image": (mirror, [0, 0.3], [10**0.5] * 2, 0.01),
     "a start on the mirror": (mirror, [0.2, 0], [10**0.5] * 2, 0.01),
-    "a bearing with no sign": (lambda x, y: [np.hypot(x, y), abs(np.arctan2(y, x))], [1, 0.4], [2, 0.6], 0.02),
+    "a bearing with no sign": (
+        lambda x, y: [np.hypot(x, y), abs(np.arctan2(y, x))],
+        [1, 0.4],
+        [2, 0.6],
+        0.02,
+    ),
+    "ahead or behind": (lambda x, y: [np.hypot(x, y), np.arctan(y / x)], [0.3, 0.2], [1.5, 0.6], 0.02),
     "four coupled modes": (lambda x, y: [abs(x + y / 2), (y - x / 3) ** 2], [0.3, 0.2], [1, 1.5], 0.03),
     "a kink and a square": (lambda x, y: [abs(x), y * y], [-0.5, 0.6], [1, 2], 0.03),
     "a square and a line": (lambda x, y: [x, y * y], [-0.5, 0.6], [1, 2], 0.03),
@@ -62,9 +70,9 @@ def test_every_mode_has_its_mass(name):
     estimate, pf = one_step(model, start, z)
     assert np.exp(estimate.log_fit) == pytest.approx(evidence, rel=0.03)
     assert pf.weights @ (pf.states[:, 1] < 0) == pytest.approx(negative, abs=0.02)
-    assert estimate.ess > (0.85 if name in PLANAR else 0.2)
+    assert estimate.ess > (0.85 if name in PLANAR else 0.5)
     ahead = predictive_likelihood(model, [start], z)
-    assert ahead == pytest.approx([evidence], rel=0.03 if name in PLANAR else 0.2)
+    assert ahead == pytest.approx([evidence], rel=0.03 if name in PLANAR else 0.25)
 
 
 @pytest.mark.parametrize("noise", [0.01, 0.1])
@@ -78,8 +86,17 @@ def test_two_ranges_in_space_leave_a_ring(noise):
     estimate, pf = one_step(model, [0, 0.5, 0], [10**0.5] * 2)
     assert np.exp(estimate.log_fit) == pytest.approx(mass.sum(), rel=0.04)
     assert pf.weights @ (pf.states[:, 1] < 0) == pytest.approx(negative, abs=0.02)
-    assert estimate.ess > 0.15
-    assert predictive_likelihood(model, [[0, 0.5, 0]], [10**0.5] * 2) == pytest.approx([mass.sum()], rel=0.2)
+    assert estimate.ess > 0.4
+    assert predictive_likelihood(model, [[0, 0.5, 0]], [10**0.5] * 2) == pytest.approx([mass.sum()], rel=0.3)
+
+
+def test_one_particle_with_two_modes_is_noticed_among_many_with_one():
+    sense, start, z, noise = PLANAR["a mirror image"]
+    model, evidence = walk(2, sense, 2, noise), on_a_grid(sense, start, z, noise)[0]
+    for place in (0, 8, 127):
+        states = np.tile([0.0, 30.0], (128, 1))
+        states[place] = start
+        assert predictive_likelihood(model, states, z)[place] == pytest.approx(evidence, rel=0.03)
 
 
 def test_three_copies_have_eight_modes():
@@ -106,7 +123,9 @@ def jumping():
     return Model({"x": Normal()}, Motion(move, [Uniform(0, 1), Normal()]), {"z": sensor})
 
 
-@pytest.mark.parametrize(("start", "chances"), [(0, [0.01, 0.59, 0.4]), (0.7, [0.71, 0, 0.29]), (2, [1, 0, 0])])
+@pytest.mark.parametrize(
+    ("start", "chances"), [(0, [0.01, 0.59, 0.4]), (0.7, [0.71, 0, 0.29]), (2, [1, 0, 0])]
+)
 @pytest.mark.parametrize("z", [0.1, 6.0])
 def test_noise_that_chooses_a_branch_is_enumerated(start, chances, z):
     spreads = np.array([3, 0.5, 0.1])

@@ -1,6 +1,6 @@
 """Separates the integral over the motion's noise into factors that share no direction.
 
-Modes multiply across factors, so n copies of a model with two modes cost 2 n searches' worth, not 2 ** n.
+Modes multiply across factors, so n copies of a model with two modes need 2 n Gaussians, and not 2 ** n.
 """
 
 import math
@@ -12,9 +12,19 @@ from lookahead.backends.quadrature.gauss_newton import solution_terms
 from lookahead.model import View
 from lookahead.noise import Noise, Normal
 from lookahead.program.calculus import derivative, is_affine
-from lookahead.program.graph import MOTION_NOISE, Node, apply, evaluate, leaves_in, ordered, substitute
+from lookahead.program.graph import (
+    DISCRETE,
+    MOTION_NOISE,
+    Node,
+    apply,
+    evaluate,
+    leaves_in,
+    ordered,
+    substitute,
+)
 
 _MAX_BRANCHES = 32
+_KINKS = DISCRETE | {"absolute", "minimum", "maximum", "cell", "search"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,7 @@ class Factor:
     noises: list[Noise]  # of the solutions
     graph: list[Node]  # what `GaussNewton` evaluates, and then the thresholds
     is_affine: bool  # in the directions, so that it has one mode for each setting of the switches
+    is_smooth: bool
     is_linear_gaussian: bool
 
 
@@ -70,6 +81,7 @@ def _factor(view: View, members: list[int]) -> Factor:
         noises,
         [*terms, *jacobian, *(threshold for each in switches.values() for threshold in each)],
         is_straight,
+        all(node.leaves.isdisjoint(directions) for node in ordered(residuals) if node.operation in _KINKS),
         is_straight
         and view.inverse_ahead.is_pointwise
         and all(isinstance(noise, Normal) for noise in [*noises, *map(view.directions.get, directions)])
@@ -78,7 +90,7 @@ def _factor(view: View, members: list[int]) -> Factor:
 
 
 def _thresholds(terms: Sequence[Node], source: Node) -> list[Node]:
-    """None, unless the source is a switch."""
+    """Empty, unless the source is a switch."""
     comparisons = [
         node
         for node in ordered(terms)

@@ -70,7 +70,7 @@ def _compile_factor(view: View, factor: Factor, inputs: Inputs) -> Modes:
     )
     firsts = np.cumsum([0, *(len(thresholds) + 2 for thresholds in factor.switches.values())])
     cells = list(itertools.product(*(range(first, end - 1) for first, end in itertools.pairwise(firsts))))
-    starts = None if factor.is_affine else compile_starts(search)
+    starts = None if factor.is_affine else compile_starts(search, factor.is_smooth)
     capacity = len(cells) * (1 + starts.count if starts else 1)
     return Modes(
         find=_find,

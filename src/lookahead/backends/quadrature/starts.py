@@ -24,6 +24,7 @@ from lookahead.native.lanes import (
     WIDTH,
     Doubles,
     any_lane,
+    counting,
     greater,
     lesser,
     load,
@@ -41,12 +42,16 @@ _SPREAD = 1.7  # of the starts, in standard deviations of the transition
 _REACH = 3.0  # of a probe, beyond the transition's centre
 _ITERATIONS = 20
 _NEGLIGIBLE = 14.0  # a mode this far below the heaviest, in log mass, is dropped
+# Probes go one standard deviation of a point's Gaussian, or right across the transition. In a glance, each
+# particle makes one probe only, and a slight bend in any of them calls for the whole test.
+_NEAR, _FAR, _GLANCE = range(3)
 
 
 class Starts(Struct):
     explore: Routine  # (starts, points, states, count): adds to the first point, and sets `found`
     probe: Routine
     search: GaussNewton
+    is_smooth: int  # a kink shows on one side only, so a glance could miss it
     count: int
     scores: Doubles  # (count, directions)
     least_tile: float  # the variance along a ridge below which tiles would leave gaps; 0 if there is no ridge
@@ -58,13 +63,14 @@ class Starts(Struct):
     heaviest: Doubles
 
 
-def compile_starts(search: GaussNewton) -> Starts:
+def compile_starts(search: GaussNewton, is_smooth: bool) -> Starts:
     size, free = search.directions, search.directions - search.size
     count = 48 if free > 0 else min(4 << size, 32)
     return Starts(
         explore=_explore,
         probe=_probe,
         search=search,
+        is_smooth=is_smooth,
         count=count,
         scores=_SPREAD * ndtri(_even_points(count, size)),
         least_tile=min(0.2 * max(free, 0), 0.7) ** 2,
@@ -77,7 +83,7 @@ def compile_starts(search: GaussNewton) -> Starts:
 
 
 def _even_points(count: int, size: int) -> np.ndarray:
-    """In the unit cube: equal steps along one axis, and powers of a generalised golden ratio along the rest."""
+    """In the unit cube: equal steps along one axis, and powers of a generalised golden ratio elsewhere."""
     ratio = 2.0
     for _ in range(40):
         ratio = (1 + ratio) ** (1 / max(size, 2))
@@ -87,29 +93,33 @@ def _even_points(count: int, size: int) -> np.ndarray:
 
 
 @inline
-def _place_probe(plan: Starts, point: Doubles, axis: int, sign: float, is_far: int, count: int) -> None:
-    """Along an axis of the point's Gaussian: one of its standard deviations, or right across the transition."""
+def _place_probe(plan: Starts, point: Doubles, axis: int, sign: float, kind: int, count: int) -> None:
+    """Along an axis of the point's Gaussian, since a second mode may lie where that is longest."""
     size, place, means = plan.search.directions, plan.place, scores_of(point)
     for lane in range(0, count, WIDTH):
         for i in range(size):
             store(row(place, i), lane, sign if i == axis else 0.0)
+        if kind == _GLANCE:
+            axis = axis + 1 if axis + 1 < size else 0
         solve_transposed(lower_of(point, size), place, size, lane)
         length, along = splat(0.0), splat(0.0)
         for i in range(size):
             length += at(place, i, lane) * at(place, i, lane)
             along += at(place, i, lane) * at(means, i, lane)
-        gain = (_REACH * sqrt(length) + greater(-along, 0.0)) / length if is_far else splat(1.0)
+        gain = (_REACH * sqrt(length) + greater(-along, 0.0)) / length if kind != _NEAR else splat(1.0)
         for i in range(size):
             store(row(place, i), lane, at(means, i, lane) + gain * at(place, i, lane))
 
 
 @Kernel
-def _probe(plan: Starts, point: Doubles, states: Doubles, is_far: int, count: int) -> None:
+def _probe(plan: Starts, point: Doubles, states: Doubles, kind: int, count: int) -> None:
     """A second mode needs a bend that undoes much of what a straight line would cost."""
     search, size = plan.search, plan.search.directions
     varying, outputs, before = search.evaluator.varying, search.evaluator.outputs, row(plan.reference, size)
-    for probe in range(2 * size):
-        _place_probe(plan, point, probe // 2, 1.0 - 2 * (probe % 2), is_far, count)
+    least = 0.01 if kind == _GLANCE else 0.2
+    fill(plan.is_bent, 0.0, count if kind != _NEAR else 0)
+    for probe in range(1 if kind == _GLANCE else 2 * size):
+        _place_probe(plan, point, probe // 2, 1.0 - 2 * (probe % 2), kind, count)
         for i in range(size):
             call(search.motions[i].at_score, search.motions[i], row(plan.place, i), row(varying, i), count)
         evaluate(search.evaluator, RUN, states, count)
@@ -123,11 +133,20 @@ def _probe(plan: Starts, point: Doubles, states: Doubles, is_far: int, count: in
                 precision = 1.0 / variance_of(search, solution, lane)
                 straight += change * change * precision
                 bent += bend * bend * precision
-                if not is_far:
+                if kind == _NEAR:
                     largest = greater(bend * bend, at(plan.bends, solution, lane))
                     store(row(plan.bends, solution), lane, largest)
-            if is_far:
-                add(plan.is_bent, lane, where(bent < 0.2 * straight, 0.0, 1.0))
+            if kind != _NEAR:
+                add(plan.is_bent, lane, where(bent < least * straight, 0.0, 1.0))
+
+
+@inline
+def _bends(plan: Starts, point: Doubles, states: Doubles, kind: int, count: int) -> bool:
+    call(plan.probe, plan, point, states, kind, count)
+    found = False
+    for lane in range(0, count, WIDTH):
+        found |= any_lane((load(plan.is_bent, lane) > 0.0) & (counting(lane) < count))
+    return found
 
 
 @inline
@@ -136,13 +155,13 @@ def _size_tiles(plan: Starts, point: Doubles, states: Doubles, count: int) -> No
     search = plan.search
     for solution in range(search.size):
         fill(row(plan.bends, solution), 0.0, count)
-    call(plan.probe, plan, point, states, 0, count)
+    call(plan.probe, plan, point, states, _NEAR, count)
     for lane in range(0, count, WIDTH):
         bent = splat(0.0)
         for solution in range(search.size):
             bent += at(plan.bends, solution, lane) / variance_of(search, solution, lane)
         is_tiled = (bent > 0.25) & (bent < INF) & (load(plan.is_bent, lane) > 0.0)
-        tile = greater(lesser(1.0 / sqrt(bent), 0.25), plan.least_tile)
+        tile = greater(lesser(0.25 / sqrt(bent), 0.25), plan.least_tile)
         store(search.stiffness, lane, where(is_tiled, 1.0 / tile - 1.0, 0.0))
         for solution in range(search.size):
             blur = at(plan.bends, solution, lane) * tile * tile
@@ -190,12 +209,10 @@ def _explore(plan: Starts, points: Doubles, states: Doubles, count: int) -> None
     search, size = plan.search, plan.search.directions
     copy_rows(plan.reference, search.evaluator.varying, size, count)
     copy_rows(row(plan.reference, size), search.evaluator.outputs, search.size * (3 + size), count)
-    fill(plan.is_bent, 0.0, count)
-    call(plan.probe, plan, points, states, 1, count)
-    plan.found, bent = 1, 0.0
-    for particle in range(count):
-        bent += plan.is_bent[particle]
-    if bent == 0:
+    plan.found = 1
+    if plan.is_smooth and count >= size * WIDTH and not _bends(plan, points, states, _GLANCE, count):
+        return
+    if not _bends(plan, points, states, _FAR, count):
         return
     if plan.least_tile > 0:
         _size_tiles(plan, points, states, count)
