@@ -41,6 +41,7 @@ class Estimate:
     was_reset: bool  # no particle explained the observation
     log_fit: float = 0.0  # this step's term of the log-evidence
     invalid: int = 0  # particles for which the model gave NaN in this step
+    too_narrow: bool = False  # the covariance is far too small for the errors
 
 
 _BINS = 18  # of half a standard deviation; the outer two take all that lies beyond four
@@ -53,6 +54,7 @@ class Summary(Struct):
     moments: Routine
     size: int
     is_angle: Integers
+    can_freeze: Integers
     values: Doubles  # (size + 2, size): the mean, the mode, and the covariance
     of_mode: Doubles  # (size, size): the covariance of the heaviest cluster
     deviations: Doubles  # a row for each component
@@ -66,6 +68,7 @@ def new_summary(is_angle: Sequence[bool]) -> Summary:
         moments=_moments,
         size=size,
         is_angle=np.array(is_angle, dtype=np.int64),
+        can_freeze=np.zeros(size, dtype=np.int64),
         values=np.zeros((size + 2, size)),
         of_mode=np.zeros((size, size)),
         deviations=rows(size),

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from lookahead.filter.particle_filter import ParticleFilter
-from lookahead.filter.particles import Particles, block_of
+from lookahead.filter.particles import Particles, block_of, in_blocks
 from lookahead.model import View, motion_graph, view_of
 from lookahead.native.compiler import Kernel, inline
 from lookahead.native.elementary import INF, wrapped
@@ -194,11 +194,6 @@ class FitProbe(Probe):
 
 def probe_of(particle_filter: ParticleFilter, sensor: str) -> Probe:
     return (FitProbe if view_of(particle_filter.model, sensor).formula else Probe)(particle_filter, sensor)
-
-
-def in_blocks(states: np.ndarray) -> np.ndarray:
-    """From (N, d) to (blocks, d, BLOCK). The states repeat to fill the last block."""
-    return np.resize(states, (-(-len(states) // BLOCK), BLOCK, states.shape[1])).transpose(0, 2, 1).copy()
 
 
 def _samples(noises: Sequence[Noise], rng: np.random.Generator) -> np.ndarray:

@@ -16,7 +16,8 @@ import math
 from lookahead.backends.backend import Lookahead, fill_densities
 from lookahead.errors import LARGEST_STATE
 from lookahead.filter.estimate import Summary
-from lookahead.filter.particles import ESS, INVALID, LOG_EVIDENCE, LOG_FIT, Particles, block_of
+from lookahead.filter.narrowness import lies_far_out, note_surprise
+from lookahead.filter.particles import ESS, HONEST_ESS, INVALID, LOG_EVIDENCE, LOG_FIT, Particles, block_of
 from lookahead.native.compiler import Kernel, inline
 from lookahead.native.elementary import INF, decay, log
 from lookahead.native.families import Family
@@ -48,6 +49,7 @@ from lookahead.proposals.proposal import Proposal
 
 # The random streams of a step.
 _NEXT_STEP, _BACKEND, _BRANCH, _PROPOSAL, _RESAMPLING, _NOISE = range(6)
+_MANY = 100  # particles: with fewer, a step that leaves one or two of them is nothing unusual
 
 
 class Plan(Struct):
@@ -62,6 +64,7 @@ class Plan(Struct):
     noises: list[Family]
     sources: int
     likelihood: SensorDensity  # unset in a plan that only predicts
+    residuals: int  # the likelihood's first outputs, if it has any
     resample: Routine
     resample_below: float
     uniform_share: float
@@ -170,6 +173,7 @@ def select(plan: Plan) -> None:
     if _is_steered(plan):
         chances, ess = particles.chances, _first_stage(particles, plan.uniform_share)
     particles.resampled = ess < plan.resample_below or plan.resample_below >= 1
+    particles.first_ess = ess if particles.resampled and _is_steered(plan) else 1.0
     key = stream(particles.key, _RESAMPLING)
     if particles.resampled and 1 < branches <= count // 2:
         _resample_by_branch(plan, chances, key)
@@ -252,6 +256,8 @@ def weigh(plan: Plan, first: int, last: int, has_moved: int) -> None:
         states, count = block_of(particles, particles.side ^ has_moved, start), min(BLOCK, last - start)
         evaluate(likelihood.evaluator, PREPARE, states, count)
         call(likelihood.add_log_density, likelihood, states, shifted(particles.log_weights, start), count)
+        if start == 0:
+            particles.is_surprised = lies_far_out(likelihood, plan.residuals, count)
 
 
 @inline
@@ -287,6 +293,19 @@ def _normalise(particles: Particles) -> float:
     return top + log_total
 
 
+@inline
+def _watch(particles: Particles, summary: Summary) -> None:
+    results, size, values = particles.results, summary.size, summary.values
+    is_many = particles.count >= _MANY
+    has_collapsed = results[LOG_FIT] == -INF or (is_many and results[ESS] * particles.count < 2)
+    for axis in range(size):
+        has_collapsed |= (
+            summary.can_freeze[axis] and values[(2 + axis) * size + axis] <= 1e-28 * values[axis] ** 2
+        )
+    is_starved = is_many and results[HONEST_ESS] * particles.count < 5
+    note_surprise(results, has_collapsed or is_starved or particles.is_surprised != 0, has_collapsed)
+
+
 @Kernel
 def conclude(plan: Plan, has_moved: int) -> None:
     particles, results = plan.particles, plan.particles.results
@@ -295,7 +314,11 @@ def conclude(plan: Plan, has_moved: int) -> None:
     log_total = _normalise(particles)
     results[LOG_FIT] = log_total if plan.weigh or plan.is_constrained or log_total == -INF else 0.0
     results[LOG_EVIDENCE] += results[LOG_FIT]
+    results[HONEST_ESS] = min(results[ESS], particles.first_ess or 1.0)
     call(plan.summary.summarise, plan.summary, particles)
+    if plan.weigh:
+        _watch(particles, plan.summary)
+    particles.first_ess, particles.is_surprised = 1.0, 0
 
 
 @Kernel

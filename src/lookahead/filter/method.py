@@ -1,6 +1,6 @@
 """Turns `backend` and `proposal` into what runs for one sensor. docs/choosing.md has the reasons."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from lookahead.arguments import one_of
@@ -13,12 +13,15 @@ from lookahead.errors import LookaheadError
 from lookahead.model import LikelihoodView, View
 from lookahead.noise import Discrete
 
+PROPOSALS = "auto", "transition", "optimal", "kalman"
+
 
 @dataclass(frozen=True)
 class Method:
     filter: str
     backend: str | None
     proposal: str
+    reason: str = field(default="", compare=False)  # why `auto` chose it
 
 
 def checked(backend: Any, proposal: Any) -> tuple[Backend | str | None, str]:
@@ -30,10 +33,12 @@ def checked(backend: Any, proposal: Any) -> tuple[Backend | str | None, str]:
             f"backend must be 'auto', None or a backend such as UxHw(size=8), not {backend!r}"
         )
     proposal = "transition" if proposal is None else proposal
-    return backend, one_of("proposal", proposal, ("auto", "transition", "optimal"))
+    if proposal == "kalman" and backend != "auto":
+        raise LookaheadError("Gaussian particles have a lookahead of their own: leave backend at 'auto'")
+    return backend, one_of("proposal", proposal, PROPOSALS)
 
 
-def _guidance_pays(view: View) -> bool:
+def guidance_pays(view: View) -> bool:
     if not view.directions or needs_fixed_nodes(view):
         return False
     # One number a step leaves a posterior that is wide in the other directions: particle count decides.
@@ -52,9 +57,9 @@ def choose(view: View, backend: Backend | str | None, proposal: str) -> Choice:
     if isinstance(backend, Backend):
         backend._check(view)
     if isinstance(backend, str):
-        backend = Quadrature() if proposal == "optimal" or _guidance_pays(view) else None
+        backend = Quadrature() if proposal == "optimal" or guidance_pays(view) else None
     if proposal == "auto":
-        proposal = "optimal" if backend and _guidance_pays(view) else "transition"
+        proposal = "optimal" if backend and guidance_pays(view) else "transition"
     return backend, Method(
         "auxiliary" if backend else "bootstrap", backend.name if backend else None, proposal
     )

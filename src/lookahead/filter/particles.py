@@ -9,8 +9,8 @@ from lookahead.native.compiler import inline
 from lookahead.native.lanes import BLOCK, Doubles, Integers, shifted
 from lookahead.native.structs import Struct, rows
 
-# The entries of `Particles.results`, and their number.
-ESS, LOG_EVIDENCE, LOG_FIT, INVALID, RESULTS = range(5)
+# The entries of `Particles.results`, and their number. The honest ESS knows the first stage too.
+ESS, HONEST_ESS, LOG_EVIDENCE, SURPRISE, TOO_NARROW, LOG_FIT, INVALID, RESULTS = range(8)
 
 
 class Particles(Struct):
@@ -30,6 +30,8 @@ class Particles(Struct):
     chances: Doubles  # of being resampled
     ancestors: Integers
     resampled: int
+    first_ess: float
+    is_surprised: int
     branch_rows: int
     shares: Doubles  # (branch_rows, capacity)
     branches: Doubles
@@ -51,14 +53,17 @@ class Particles(Struct):
         """A copy, (count, size)."""
         return self._blocks().transpose(0, 2, 1).copy().reshape(-1, self.size)[: self.count]
 
-    def replace(self, states: np.ndarray) -> None:
-        """States (N, size), with equal weights."""
+    def replace(self, states: np.ndarray, weights: np.ndarray | None = None) -> None:
+        """States (N, size), with equal weights if none are given."""
         self.allocate(count := len(states))
         padded = np.concatenate([states, np.repeat(states[-1:], -count % BLOCK, axis=0)])
         self._blocks()[:] = padded.reshape(-1, BLOCK, self.size).transpose(0, 2, 1)
         self.weights[:count], self.log_weights[:count] = 1 / count, -math.log(count)
         self.weights[count:], self.log_weights[count:] = 0.0, -math.inf
-        self.results[ESS] = 1.0
+        self.results[ESS] = self.results[HONEST_ESS] = 1.0
+        if weights is not None:
+            self.weights[:count], self.log_weights[:count] = weights, np.log(weights + 1e-300)
+            self.results[ESS] = self.results[HONEST_ESS] = min(1 / (count * (weights @ weights)), 1.0)
 
     def shift(self, offset: np.ndarray) -> None:
         self._blocks()[:] += offset[:, None]
@@ -84,6 +89,11 @@ class Saved:
     count: int
     key: int
     arrays: tuple[np.ndarray, ...]
+
+
+def in_blocks(states: np.ndarray) -> np.ndarray:
+    """From (N, d) to (blocks, d, BLOCK). The states repeat to fill the last block."""
+    return np.resize(states, (-(-len(states) // BLOCK), BLOCK, states.shape[1])).transpose(0, 2, 1).copy()
 
 
 @inline

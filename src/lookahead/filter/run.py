@@ -9,9 +9,10 @@ import numpy as np
 
 from lookahead.arguments import as_floats
 from lookahead.errors import LookaheadError
-from lookahead.filter.kernel import Plan, step
-from lookahead.filter.particles import ESS, LOG_FIT, RESULTS
-from lookahead.filter.stepper import Stepper
+from lookahead.filter.particles import HONEST_ESS, LOG_FIT, RESULTS, TOO_NARROW
+from lookahead.filter.representation import AnyStepper, Representation
+from lookahead.filter.tape import Tape, record
+from lookahead.gaussians.bank import Bank
 from lookahead.native.compiler import Kernel
 from lookahead.native.lanes import Doubles, Integers
 from lookahead.native.structs import Routine, Struct, call
@@ -30,6 +31,7 @@ class Track:
     ess: np.ndarray  # (T,)
     log_fits: np.ndarray  # (T,): -inf where no particle explained the observation
     log_evidence: float  # the filter's total
+    too_narrow: np.ndarray  # (T,)
 
 
 def series(name: str, values: Any, size: int, steps: int | None = None) -> np.ndarray:
@@ -63,7 +65,8 @@ def series(name: str, values: Any, size: int, steps: int | None = None) -> np.nd
 class _Lane(Struct):
     """A stepper, and the inputs of the steps that are its own."""
 
-    plan: Plan
+    step: Routine
+    plan: int  # its address
     inputs: Doubles
     width: int
     rows: Doubles
@@ -71,63 +74,86 @@ class _Lane(Struct):
 
 
 class _Run(Struct):
-    step: Routine
     lanes: list[_Lane]
     lane_of: Integers
+    done: int
+    summary: Doubles  # where a step leaves it
+    length: int
+    result: Doubles
     summaries: Doubles  # (T, d + 2, d)
     results: Doubles
+    record: Routine  # or 0
+    tape: Tape
+    bank: Bank
 
 
 def run_steps(
-    steppers: list[Stepper],
+    held: Representation,
+    steppers: list[AnyStepper],
     stepper_of: np.ndarray,
     inputs: list[np.ndarray],
-    step_in_stages: Callable[[Stepper], None],
+    step_in_stages: Callable[[Any], None],
+    tape: Tape | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Step t is by `steppers[stepper_of[t]]`, on the next row of its `inputs`."""
-    size, steps = steppers[0].plan.summary.size, len(stepper_of)
+    values, steps = held.summary.values, len(stepper_of)
     lanes = [
-        _Lane(plan=each.plan, inputs=each.inputs.values, width=len(each.inputs.values), rows=own)
+        _Lane(
+            plan=each.plan,
+            inputs=each.inputs.values,
+            width=len(each.inputs.values),
+            rows=own,
+            step=each.kernel,
+        )
         for each, own in zip(steppers, inputs, strict=True)
     ]
-    summaries, results = np.empty((steps, size + 2, size)), np.empty((steps, RESULTS))
-    run = _Run(step=step, lanes=lanes, lane_of=stepper_of, summaries=summaries, results=results)
-    done, length = 0, 1
+    summaries, results = np.empty((steps, *values.shape)), np.empty((steps, RESULTS))
+    run = _Run(lanes=lanes, lane_of=stepper_of, summaries=summaries, results=results)
+    run.summary, run.length, run.result = values, values.size, held.points.results
+    if tape and held.is_gaussian:
+        run.record, run.tape, run.bank = record, tape, held.bank
+    length = 8
     with Progress("filtering", in_logs=False) as progress:
-        while done < steps:
-            if steppers[0].whole_step:
-                started, last = time.perf_counter(), min(done + length, steps)
-                _run.run(run.address, done, last)
-                length = max(
-                    1, int(length * min(_SLICE_SECONDS / (time.perf_counter() - started + 1e-9), 64))
-                )
+        while (done := run.done) < steps:
+            stepper, lane = steppers[stepper_of[done]], lanes[stepper_of[done]]
+            if run.record:
+                run.tape.make_room(held.bank)
+            elif tape:
+                held.record(tape, lane.rows[lane.done, : tape.inputs])
+                length = 1
+            if stepper.whole_step:
+                started = time.perf_counter()
+                _run.run(run.address, min(done + length, steps))
+                pace = min(_SLICE_SECONDS / (time.perf_counter() - started + 1e-9), 64)
+                length = max(1, int((run.done - done) * pace))
             else:  # threads and a coprocessor need Python between the stages
-                stepper, lane, last = steppers[stepper_of[done]], lanes[stepper_of[done]], done + 1
                 stepper.inputs.values[:], lane.done = lane.rows[lane.done], lane.done + 1
                 step_in_stages(stepper)
-                summaries[done], results[done] = lane.plan.summary.values, lane.plan.particles.results
-            done = last
-            progress.show(done / steps)
+                summaries[done], results[done], run.done = values, held.points.results, done + 1
+            progress.show(run.done / steps)
     return summaries, results
 
 
 def track_of(summaries: np.ndarray, results: np.ndarray, log_evidence: float) -> Track:
-    parts = summaries[:, 0], summaries[:, 2:], summaries[:, 1], results[:, ESS], results[:, LOG_FIT]
+    parts = summaries[:, 0], summaries[:, 2:], summaries[:, 1], results[:, HONEST_ESS], results[:, LOG_FIT]
     means, covariances, modes, ess, log_fits = map(np.ascontiguousarray, parts)
-    return Track(means, covariances, modes, ess, log_fits, log_evidence)
+    return Track(means, covariances, modes, ess, log_fits, log_evidence, results[:, TOO_NARROW] > 0)
 
 
 @Kernel
-def _run(run: _Run, first: int, last: int) -> None:
-    for index in range(first, last):
+def _run(run: _Run, last: int) -> None:
+    """It stops early if the tape is full."""
+    for index in range(run.done, last):
         lane = run.lanes[run.lane_of[index]]
         for entry in range(lane.width):
             lane.inputs[entry] = lane.rows[lane.done * lane.width + entry]
-        lane.done += 1
-        call(run.step, lane.plan)
-        summary = lane.plan.summary
-        length = (summary.size + 2) * summary.size
-        for entry in range(length):
-            run.summaries[index * length + entry] = summary.values[entry]
+        if run.record:
+            if run.tape.used + run.tape.inputs + 1 + run.bank.count * run.bank.width > run.tape.capacity:
+                return
+            call(run.record, run.tape, run.bank, lane.inputs)
+        lane.done, run.done = lane.done + 1, index + 1
+        call(lane.step, lane.plan)
+        for entry in range(run.length):
+            run.summaries[index * run.length + entry] = run.summary[entry]
         for entry in range(RESULTS):
-            run.results[index * RESULTS + entry] = lane.plan.particles.results[entry]
+            run.results[index * RESULTS + entry] = run.result[entry]

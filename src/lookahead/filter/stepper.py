@@ -63,6 +63,7 @@ class Stepper:
             self._client.load(self._program)
         self._pool = ThreadPoolExecutor(options.threads - 1) if options.threads > 1 else None
         self._seconds: dict[Kernel, float] = {}  # that each stage last took, over all its threads
+        self.kernel = step
         self.whole_step = None if self._pool or self._client else step.bound(self._address)
 
     def step_in_stages(self) -> bool | None:
@@ -132,6 +133,7 @@ class Stepper:
             plan.resample_below = min(plan.resample_below, 1 - 1e-9)  # equal weights are best left alone
             return plan
         plan.weigh, plan.likelihood = weigh, view.compile_weight(inputs)
+        plan.residuals = len(view.outputs) if not view.formula and view.inverse.is_pointwise else 0
         backend, method = choice
         # Unless lookahead and proposal come from the same integral, their mismatch needs a wide share.
         usual_share = 0.01 if isinstance(backend, Quadrature) and method.proposal == "optimal" else 0.2
