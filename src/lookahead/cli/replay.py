@@ -11,7 +11,14 @@ from contextlib import ExitStack
 from lookahead.cli import log_options
 from lookahead.progress import Progress
 
-add_arguments = log_options.add_log_options
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    log_options.add_log_options(parser)
+    parser.add_argument(
+        "--smooth",
+        action="store_true",
+        help="also estimate each moment from the whole log, into smoothed.csv",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -35,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
                 ResultsFolder(arguments.out, RESULT_NAMES, arguments.overwrite, inputs)
             )
         progress = stack.enter_context(Progress("replaying"))
-        summary = replay(source, settings, results, progress.show)
+        summary = replay(source, settings, results, progress.show, arguments.smooth)
     log_options.print_warnings(summary["warnings"])
     if arguments.json:
         print(to_json(summary))

@@ -15,8 +15,9 @@ from lookahead.estimator.trust.policy import DISAGREES
 from lookahead.filter import ParticleFilter
 from lookahead.filter.estimate import Estimate
 from lookahead.filter.innovation import WILD, FitProbe, Innovation, probe_of
-from lookahead.filter.particle_filter import compile_for_missing
+from lookahead.filter.particle_filter import compile_for_missing, use_points
 from lookahead.filter.regularise import Regulariser
+from lookahead.filter.tape import Tape
 from lookahead.maps.locator import Locator, Way
 from lookahead.maps.verdict import Verdict
 from lookahead.model import view_of
@@ -40,11 +41,15 @@ class _Snapshot(NamedTuple):
     estimate: Estimate
     recoveries: int
     usual_fits: dict[str, float]
+    taped: tuple[int, int]
 
 
 class Belief:
-    def __init__(self, particle_filter: ParticleFilter) -> None:
-        self.filter, self.model = particle_filter, particle_filter.model
+    """Gaussian particles become points for whatever replaces or stretches them, until `settle` is called."""
+
+    def __init__(self, particle_filter: ParticleFilter, tape: Tape | None = None) -> None:
+        self.filter, self.model, self.tape = particle_filter, particle_filter.model, tape
+        self._held = particle_filter._held
         self.probe = cache(partial(probe_of, particle_filter))
         self._regulariser = cache(partial(Regulariser, particle_filter))
         self.has_pose = "x" in self.model.names and "y" in self.model.names
@@ -66,7 +71,13 @@ class Belief:
     @property
     def bytes(self) -> int:
         """What a snapshot holds."""
+        if self._held.is_gaussian:
+            return 8 * self._held.bank.limit * self._held.bank.width
         return 8 * self.filter.particles * (len(self.model.names) + 2)
+
+    @property
+    def taped(self) -> tuple[int, int]:
+        return self.tape.mark if self.tape else (0, 0)
 
     @property
     def has_one_mode(self) -> bool:
@@ -83,14 +94,31 @@ class Belief:
     def snapshot(self) -> _Snapshot:
         if self._snapshot is None:
             self._snapshot = _Snapshot(
-                self.filter.snapshot(), self.estimate, self.recoveries, self.usual_fits
+                self.filter.snapshot(), self.estimate, self.recoveries, self.usual_fits, self.taped
             )
         return self._snapshot
 
     def restore(self, snapshot: _Snapshot) -> None:
         if snapshot is not self._snapshot:
             self.filter.restore(snapshot.filter)
-            (_, self.estimate, self.recoveries, self.usual_fits), self._snapshot = snapshot, snapshot
+            (_, self.estimate, self.recoveries, self.usual_fits, taped), self._snapshot = snapshot, snapshot
+            if self.tape:
+                self.tape.mark = taped
+
+    def restart(self) -> None:
+        """What is on the tape stays, and ends here."""
+        self.end_tape()
+        self.restore(self.first._replace(taped=self.taped))
+
+    def end_tape(self) -> None:
+        if self.tape:
+            self._held.record(self.tape, None)
+            self._snapshot = None
+
+    def settle(self) -> None:
+        """The track is sound, so it may be Gaussians again."""
+        if not self._held.is_gaussian and use_points(self.filter, False):
+            self._snapshot = None
 
     def generator(self) -> np.random.Generator:
         self._snapshot = None
@@ -121,6 +149,7 @@ class Belief:
         return found
 
     def predict(self, move: Move) -> None:
+        self._record(move)
         self._note(self.filter.predict(move.dt, move.control))
 
     def take(
@@ -131,12 +160,14 @@ class Belief:
         if any(left_out):
             z = tuple(None if out else value for value, out in zip(z, left_out, strict=True))
             log_fit = sum(each.log_fit for each, out in zip(innovations, left_out, strict=True) if out)
+        if move.steps:
+            self._record(move)
         if z.count(None) < len(z):
-            if (wanted := self.count.wanted(self.filter)) != self.filter.particles:
-                self.filter.resize(wanted)
+            self._resize()
             weigh = self.filter.step if move.steps else self.filter.update
             self._note(weigh(z, reading.sensor, move.dt, move.control, reading.context), log_fit)
-            if (every := self._regularise_every) and (index % every == 0 or self.estimate.ess < _DEPLETED):
+            every = 0 if self._held.is_gaussian else self._regularise_every
+            if every and (index % every == 0 or self.estimate.ess < _DEPLETED):
                 self._regularise(before.covariance)
         elif move.steps:
             self._note(self.filter.predict(move.dt, move.control), log_fit)
@@ -147,10 +178,10 @@ class Belief:
         self, locator: Locator, reading: Reading, move: Move, quiet: Move, way: Way
     ) -> Verdict | None:
         """Moves, and weighs unless the scan contradicts the pose. `quiet` lacks the `way`'s noise."""
+        self._record(move)  # a scan adds noise even where the robot stands
         before, verdict, log_fit = self.snapshot(), None, 0.0
         if reading.z[0] is not None:
-            if (wanted := self.count.wanted(self.filter)) != self.filter.particles:
-                self.filter.resize(wanted)
+            self._resize()
             if move.steps:
                 self.filter.predict(quiet.dt, quiet.control)
             estimate, verdict = locator.update(reading.context, way)
@@ -182,7 +213,7 @@ class Belief:
             )
             shift = np.zeros(len(mean))
             shift[seen] = (self._offsets(after.mean, mean) * ~(self.is_calibration | is_open))[seen]
-            self.filter._particles.shift(shift)
+            self._held.shift(shift)
         self._note(
             replace(
                 self.filter.estimate(), log_fit=after.log_fit if not after.was_reset else 0.0, was_reset=False
@@ -192,6 +223,7 @@ class Belief:
     def adopt(self, states: np.ndarray) -> None:
         """Goes on from equally weighted states (N, d), as many times over as fill the filter."""
         before, k = self.estimate, self.filter.k
+        use_points(self.filter, True)
         self.filter.reset(states=states[np.arange(self.count.most) * len(states) // self.count.most])
         self.skip_to(k)
         self.estimate = replace(
@@ -203,7 +235,10 @@ class Belief:
         """For filtering readings a second time, which must not count twice."""
         names = ("k", "resets", "invalid", "coprocessor_steps", "fallback_steps")
         before, counts = self.estimate, {name: getattr(self.filter, name) for name in names}
+        taped = self.taped
         yield
+        if self.tape:
+            self.tape.mark = taped
         vars(self.filter).update(counts)
         self.estimate = replace(
             self.estimate, k=before.k, log_evidence=before.log_evidence, log_fit=before.log_fit
@@ -256,6 +291,15 @@ class Belief:
         for axis in axes:
             if POSE_NAMES[axis] in self.model.names:
                 states[:, self.model.names.index(POSE_NAMES[axis])] = poses[:, axis]
+
+    def _record(self, move: Move) -> None:
+        if self.tape:
+            self._held.record(self.tape, (self.filter.k + 1, move.dt, *move.control))
+            self._snapshot = None
+
+    def _resize(self) -> None:
+        if not self._held.is_gaussian and (wanted := self.count.wanted(self.filter)) != self.filter.particles:
+            self.filter.resize(wanted)
 
     def _regularise(self, earlier: np.ndarray) -> None:
         """Unless the kernel would blur an open heading, or two modes."""

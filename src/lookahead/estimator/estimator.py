@@ -28,6 +28,8 @@ from lookahead.estimator.stamps import StampGuard
 from lookahead.estimator.timeline import Timeline
 from lookahead.estimator.tracker import Tracker
 from lookahead.filter.method import Method
+from lookahead.filter.smoothing import Smoother
+from lookahead.filter.tape import Tape
 from lookahead.maps.occupancy import OccupancyMap, map_from_message
 from lookahead.models.covariance import usable_covariance
 from lookahead.models.events import FARTHEST, Dropped, Entry, Event, checked
@@ -38,21 +40,26 @@ from lookahead.settings.schema import SettingError, Settings
 MAX_STAMP = 1e12  # seconds: beyond this a stamp is in another unit, or garbage
 _POSE_INPUT = "initialpose"
 _LEAST_POSE_NOISE = 1e-6
-_MATCHING = Method("auxiliary", "scan_matching", "optimal")
+_MATCHING = Method("auxiliary", "scan_matching", "optimal", "a scan is far sharper than odometry")
+_JUMP = 8.0  # standard deviations between a belief and the next, which no move explains
 
 
 class Estimator:
     """`coprocessor` is that backend's client. `on_settled` gets each step once no rewind can change it."""
 
     def __init__(
-        self, settings: Settings, coprocessor: Any = None, on_settled: Callable[[Outcome], None] | None = None
+        self,
+        settings: Settings,
+        coprocessor: Any = None,
+        on_settled: Callable[[Outcome], None] | None = None,
+        smooths: bool = False,
     ) -> None:
         parts = build_parts(settings)
         self.model = parts.model
         self.names: tuple[str, ...] = tuple(self.model.names)
         self.latest: Outcome | None = None
-        self._filter = build_filter(self.model, settings, coprocessor)
         self._locator = parts.locator
+        self._filter = build_filter(self.model, settings, coprocessor, points_only=self._locator is not None)
         methods = [self._filter.method(sensor) for sensor in self.model.sensors]
         if self._locator:
             looks_ahead = settings["filter"] != "bootstrap" and settings["proposal"] != "transition"
@@ -60,7 +67,7 @@ class Estimator:
             methods.insert(0, _MATCHING if looks_ahead else Method("bootstrap", None, "transition"))
         self._method = max(methods, key=lambda method: method.backend or "")
         self._mountings = Mountings()
-        self._belief = Belief(self._filter)
+        self._belief = Belief(self._filter, Tape(self.model.motion.controls) if smooths else None)
         self.has_pose = self._belief.has_pose
         self._tracker = Tracker(self._belief, parts)
         self._configure(self._fitting(settings))
@@ -164,6 +171,12 @@ class Estimator:
         self._apply(self._guard.finish(), perf_counter())
         self._timeline.settle_all()
 
+    def smoothed(self) -> NDArray[np.float64]:
+        """After `finish`, with `smooths`: the mean, mode and covariance, (d + 2, d), for each `Outcome.moves`."""
+        self._belief.end_tape()
+        assert self._belief.tape
+        return Smoother(self.model, self._filter.particles, _JUMP).summaries(self._belief.tape)
+
     def set_pose_message(self, message: Any) -> str | None:
         """Go on from a PoseWithCovarianceStamped. Returns the reason if it is dropped."""
         try:
@@ -259,7 +272,9 @@ class Estimator:
             "filter": self._method.filter,
             "backend": self._method.backend,
             "proposal": self._method.proposal,
+            "why": self._method.reason,
             "particles": self._filter.particles,
+            "too_narrow": self._health.narrow_steps,
         }
 
     def _mount(self, source: Input, frame: str) -> NDArray[np.float64]:

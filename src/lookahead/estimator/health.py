@@ -45,7 +45,7 @@ class Health:
         self._tallies = {source.name: _Tally() for source in inputs}
         self._noticed: dict[tuple[str, str], tuple[int, float]] = {}
         self._ess = 1.0
-        self.steps = self.outliers = self.dropped = 0
+        self.steps = self.outliers = self.dropped = self.narrow_steps = 0
         self.distrusted: Counter[str] = Counter()  # readings, by the name of their source
 
     @property
@@ -71,6 +71,7 @@ class Health:
                 fit = tally.fit.get(step.source, 1.0)
                 tally.fit[step.source] = fit + (step.fits - fit) / _MEMORY
                 self._ess += (step.estimate.ess - self._ess) / _MEMORY
+                self.narrow_steps += step.estimate.too_narrow
                 self.steps, self.outliers = self.steps + 1, self.outliers + step.outlier
 
     def note_drop(self, name: str, dropped: Dropped, count: int = 1) -> None:

@@ -28,6 +28,7 @@ class Outcome:
     distrusted: Sequence[str] = ()  # the names of those of its components that are
     missing: int = 0  # components
     lost: bool = False
+    moves: int = 0  # on the tape so far, if there is one: the next record holds this moment's belief
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,6 +16,7 @@ from lookahead.estimator.trust.recovery import PLACED, STARTED, UNPLACED, Recove
 from lookahead.estimator.trust.search import Seen
 from lookahead.filter.estimate import Estimate
 from lookahead.filter.innovation import Innovation
+from lookahead.filter.narrowness import ADVICE
 from lookahead.maps.verdict import Verdict
 from lookahead.model import view_of, view_without
 from lookahead.models.assembly import calibrations_of
@@ -74,6 +75,8 @@ class Tracker:
             )
         elif self.state.is_lost:
             doubts.append("lost: the measurements do not fit the estimate")
+        elif self.belief.estimate.too_narrow:
+            doubts.append(f"the cloud is too narrow: {ADVICE}")
         if names := [self.name_of(source) for source in watch.trust.disagreeing]:
             doubts.append(f"distrusting {', '.join(sorted(names)[:10])}, whose readings do not fit")
         return [doubt for doubt in doubts if doubt]
@@ -87,7 +90,7 @@ class Tracker:
 
     def start(self) -> None:
         """Forgets everything, time included."""
-        self.belief.restore(self.belief.first)
+        self.belief.restart()
         knows_start = self._motion.is_model
         self.state = _State(
             self._motion.start, Watch(STARTED if knows_start else UNPLACED), is_lost=not knows_start
@@ -189,6 +192,8 @@ class Tracker:
                 watch = watch._replace(trust=trust, scans=scans)
                 watch = self._recovery.judge_scan(watch, part.locator, entry.input, reading.context, time)
         else:
+            if not (watch.is_searching or watch.trust.is_suspicious):
+                belief.settle()
             innovations = belief.innovations(reading, move)
             trust = watch.trust.heard(entry.input, reading.source, time, innovations)
             has_residuals = belief.probe(reading.sensor).gives_residuals and is_placed
@@ -233,6 +238,7 @@ class Tracker:
             distrusted=[self.name_of(source) for source in sources if source in trust.disagreeing],
             missing=reading.z.count(None),
             lost=self.state.is_lost,
+            moves=belief.taped[1],
         )
 
     def _left_out(

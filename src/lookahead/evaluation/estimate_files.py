@@ -1,4 +1,4 @@
-"""estimates.csv and trajectory.tum, written a row at a time."""
+"""estimates.csv or smoothed.csv, and trajectory.tum, written a row at a time."""
 
 from __future__ import annotations
 
@@ -9,14 +9,16 @@ from lookahead.estimator.outcome import Outcome
 from lookahead.evaluation.metrics import key_of
 from lookahead.evaluation.results_folder import ResultsFolder, SpreadsheetWriter
 
-ESTIMATES, TRAJECTORY = "estimates.csv", "trajectory.tum"
+ESTIMATES, SMOOTHED, TRAJECTORY = "estimates.csv", "smoothed.csv", "trajectory.tum"
 
 
 class EstimateFiles:
-    def __init__(self, results: ResultsFolder, names: Sequence[str]) -> None:
+    def __init__(self, results: ResultsFolder, names: Sequence[str], table: str = ESTIMATES) -> None:
         self._names = names
-        self._table = SpreadsheetWriter(results.open(ESTIMATES))
-        self._trajectory = results.open(TRAJECTORY) if "x" in names and "y" in names else None
+        self._table = SpreadsheetWriter(results.open(table))
+        self._trajectory = (
+            results.open(TRAJECTORY) if table == ESTIMATES and "x" in names and "y" in names else None
+        )
         self._timed: bool | None = None  # the first step shows
 
     def add_step(self, step: Outcome, deviations: Sequence[float]) -> None:

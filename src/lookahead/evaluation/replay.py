@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,20 @@ import numpy as np
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
 from lookahead.estimator.outcome import Outcome
-from lookahead.evaluation.estimate_files import ESTIMATES, TRAJECTORY, EstimateFiles
+from lookahead.evaluation.estimate_files import ESTIMATES, SMOOTHED, TRAJECTORY, EstimateFiles
 from lookahead.evaluation.metrics import Metrics, Score, key_of
 from lookahead.evaluation.report.chart import Points
 from lookahead.evaluation.report.replay_report import replay_report
 from lookahead.evaluation.results_folder import ResultsFolder, to_json
 from lookahead.evaluation.summary import FORMAT_VERSION, SUMMARY
+from lookahead.filter.narrowness import ADVICE
 from lookahead.models.planar import POSE_NAMES
 from lookahead.recordings.log import Log, open_log
 from lookahead.recordings.truth import Truth, read_truth
 from lookahead.settings.schema import Settings
 
 REPORT = "report.html"
-RESULT_NAMES = (ESTIMATES, TRAJECTORY, REPORT, SUMMARY)
+RESULT_NAMES = (ESTIMATES, SMOOTHED, TRAJECTORY, REPORT, SUMMARY)
 NO_TRUTH = "none"
 _OFTEN = 0.01  # of the steps: a source that is distrusted in more is worth a warning
 
@@ -45,17 +46,18 @@ def replay(
     settings: Settings,
     results: ResultsFolder | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
+    smooth: bool = False,
 ) -> dict[str, Any]:
     """Returns the summary, and writes RESULT_NAMES into `results`."""
     started = time.perf_counter()
     with open_log(source.path) as log:
         settings = _seeded(log.complete(settings))
-        estimator = Estimator(settings, on_settled=lambda step: collector.add(step))
+        estimator = Estimator(settings, on_settled=lambda step: collector.add(step), smooths=smooth)
         events = log.events(estimator, source.allow_missing)
         truth = _truth(log, source, estimator)
         score = Score(truth, estimator.names, estimator.model.angles) if truth else None
         files = EstimateFiles(results, estimator.names) if results else None
-        collector = _Collector(Metrics(estimator.names, score), files)
+        collector = _Collector(Metrics(estimator.names, score), files, keeps=smooth)
         estimator.compile()
         for event in events:
             estimator.feed(event)
@@ -73,10 +75,13 @@ def replay(
         "settings": dict(settings),
     }
     del summary["waiting"]  # nothing waits once the log has ended
+    smoothed = _smoothed(estimator, collector.steps, truth, results) if smooth and collector.steps else None
+    if smoothed:
+        summary["smoothed"] = smoothed.score.figures() if smoothed.score else {"rmse": None, "scored": 0}
     summary["warnings"] = [*log.warnings, *_doubts(summary)]
     if results:
         scan = _last_scan(estimator, collector.latest)
-        results.open(REPORT).write(replay_report(summary, collector.metrics, estimator.map, scan))
+        results.open(REPORT).write(replay_report(summary, collector.metrics, estimator.map, scan, smoothed))
         results.open(SUMMARY).write(to_json(summary, indent=1) + "\n")
     return summary
 
@@ -84,8 +89,9 @@ def replay(
 class _Collector:
     """Hands each step to the metrics and the files, and the last of each instant once more."""
 
-    def __init__(self, metrics: Metrics, files: EstimateFiles | None) -> None:
-        self.metrics, self._files = metrics, files
+    def __init__(self, metrics: Metrics, files: EstimateFiles | None, keeps: bool = False) -> None:
+        self.metrics, self._files, self._keeps = metrics, files, keeps
+        self.steps: list[Outcome] = []
         self.latest: dict[str, Outcome] = {}  # of each input, the most recent last
         self._last: tuple[Outcome, list[float]] | None = None
 
@@ -97,6 +103,8 @@ class _Collector:
         self.latest.pop(step.input, None)
         self.latest[step.input] = step
         self.metrics.add_step(step)
+        if self._keeps:
+            self.steps.append(step)
         if self._files:
             self._files.add_step(step, deviations)
 
@@ -105,6 +113,26 @@ class _Collector:
             self.metrics.add_instant(*self._last)
             if self._files:
                 self._files.add_instant(self._last[0])
+
+
+def _smoothed(
+    estimator: Estimator, steps: list[Outcome], truth: Truth | None, results: ResultsFolder | None
+) -> Metrics:
+    """Each step again, with the state that the whole log shows. Its other columns stay the filter's."""
+    names, summaries = estimator.names, estimator.smoothed()
+    score = Score(truth, names, estimator.model.angles) if truth else None
+    collector = _Collector(
+        Metrics(names, score), EstimateFiles(results, names, SMOOTHED) if results else None
+    )
+    for step in steps:
+        values = summaries[step.moves]
+        collector.add(
+            replace(
+                step, estimate=replace(step.estimate, mean=values[0], mode=values[1], covariance=values[2:])
+            )
+        )
+    collector.close_instant()
+    return collector.metrics
 
 
 def _last_scan(estimator: Estimator, latest: dict[str, Outcome]) -> Points:
@@ -152,6 +180,8 @@ def _doubts(summary: dict[str, Any]) -> list[str]:
         name: count for name, count in summary["distrusted"].items() if count > _OFTEN * summary["steps"]
     }
     doubts += [f"{count} readings of {name} were distrusted" for name, count in sorted(often.items())]
+    if (narrow := summary["too_narrow"]) > _OFTEN * summary["steps"]:
+        doubts.append(f"the cloud was too narrow in {narrow} of {summary['steps']} steps: {ADVICE}")
     if restarts := summary["restarts"]:
         doubts.append(f"the log's clock went back, and the filter started again: {restarts} in all")
     if invalid := summary["invalid_particles"]:

@@ -38,7 +38,7 @@ _SAMPLING_ERROR = 0.03  # in posterior variances, which adds 1.5% to the RMSE
 _BLUNT_ESS, _BLUNT_ERROR = 0.7, 8.0  # at which the optimal proposal costs more than it gains
 _VAGUE = 10.0  # the prior's spread over a step's, at which the first reading leaves few points
 _HEAVY_TAIL = 5.0  # 3.5 for normal noise
-_RESOLVED_ESS = 0.9
+_RESOLVED_ESS, _WHOLLY_RESOLVED_ESS = 0.9, 0.97
 
 
 class Decision(NamedTuple):
@@ -53,6 +53,7 @@ class _Trial(NamedTuple):
     ess: float
 
 
+@lru_cache(maxsize=64)
 def decide(model: Model, particles: int, new_filter: Callable[..., Any]) -> Decision:
     views = [view_of(model, sensor) for sensor in model.sensors]
     try:
@@ -66,7 +67,7 @@ def decide(model: Model, particles: int, new_filter: Callable[..., Any]) -> Deci
     is_scalar = is_guided and len(model.names) == 1 and all(len(view.directions) == 1 for view in views)
     by_spread = any(map(_speaks_by_spread, views))
     is_worth_a_trial = (is_guided or not obstacle) and (by_spread or not _has_rare_moves(model))
-    trial = _bootstrap_trial(model, new_filter) if is_worth_a_trial else None
+    trial = _sampling_trial(model, new_filter, None, "transition") if is_worth_a_trial else None
     if trial and trial.error < _SAMPLING_ERROR * particles:
         is_blunt = trial.ess > _BLUNT_ESS and trial.error < _BLUNT_ERROR
         if is_blunt or not is_scalar:
@@ -80,10 +81,18 @@ def decide(model: Model, particles: int, new_filter: Callable[..., Any]) -> Deci
         return Decision(
             POINTS, "the state is one number with one noise, whose lookahead quadrature gets exactly"
         )
-    if _reads_tables(model, views) and not _gaussians_resolve(model, new_filter):
-        return Decision(POINTS, "the model reads a table, which may be too rough for Gaussian particles")
     if trial is None and by_spread:
         return Decision(POINTS, "a sensor tells of the state only by its spread, which suits points")
+    reads_tables = _reads_tables(model, views)
+    resolved = _gaussian_trial(model, new_filter) if is_guided or reads_tables else None
+    if reads_tables and (resolved or 0.0) < _RESOLVED_ESS:
+        return Decision(POINTS, "the model reads a table, which may be too rough for Gaussian particles")
+    if resolved is not None and resolved < _WHOLLY_RESOLVED_ESS:
+        guided = _sampling_trial(model, new_filter, "quadrature", "optimal")
+        if guided and guided.error < _SAMPLING_ERROR * particles:
+            return Decision(
+                POINTS, "in a trial, the model was too bent for Gaussians, and guided points did well"
+            )
     shortfall = "in a trial, plain sampling fell short" if trial else "points may be too sparse for it"
     return Decision(GAUSSIANS, f"the model is smooth enough for Gaussian particles, and {shortfall}")
 
@@ -161,12 +170,11 @@ def _simulated(model: Model) -> list[tuple[str, float, np.ndarray]]:
     return runs if all(np.isfinite(readings).all() for *_, readings in runs) else []
 
 
-@lru_cache(maxsize=64)
-def _bootstrap_trial(model: Model, new_filter: Callable[..., Any]) -> _Trial | None:
+def _sampling_trial(model: Model, new_filter: Callable[..., Any], *method: str | None) -> _Trial | None:
     """Two runs differ by their sampling errors. A third, from one point, shows what the noise renews."""
     if not (runs := _simulated(model)):
         return None
-    pf, errors, ess = new_filter(model, _TRIAL_PARTICLES, None, "transition"), [], []
+    pf, errors, ess = new_filter(model, _TRIAL_PARTICLES, *method), [], []
     is_angle = np.isin(model.names, model.angles)
     for sensor, dt, readings in runs:
         tracks = []
@@ -186,10 +194,10 @@ def _bootstrap_trial(model: Model, new_filter: Callable[..., Any]) -> _Trial | N
     return _Trial(float(np.max(errors)), float(min(ess)))
 
 
-@lru_cache(maxsize=64)
-def _gaussians_resolve(model: Model, new_filter: Callable[..., Any]) -> bool:
+def _gaussian_trial(model: Model, new_filter: Callable[..., Any]) -> float | None:
+    """The share of the weight that Gaussians describe well."""
     tracks = [
         new_filter(model, _TRIAL_PARTICLES, "auto", "kalman").run(readings, sensor=sensor, dt=dt)
         for sensor, dt, readings in _simulated(model)
     ]
-    return bool(tracks) and all(track.ess.mean() > _RESOLVED_ESS for track in tracks)
+    return min((float(track.ess.mean()) for track in tracks), default=None)

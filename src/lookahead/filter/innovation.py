@@ -12,8 +12,11 @@ from scipy.special import ndtri
 
 from lookahead.filter.particle_filter import ParticleFilter
 from lookahead.filter.particles import Particles, block_of, in_blocks
+from lookahead.gaussians.bank import Bank, item_of
+from lookahead.gaussians.stage import sample_of
 from lookahead.model import View, motion_graph, view_of
 from lookahead.native.compiler import Kernel, inline
+from lookahead.native.dense import assign, take_root
 from lookahead.native.elementary import INF, wrapped
 from lookahead.native.lanes import (
     BLOCK,
@@ -21,11 +24,13 @@ from lookahead.native.lanes import (
     Doubles,
     Integers,
     absolute,
+    counting,
     lane_sum,
     load,
     row,
     shifted,
     splat,
+    store,
     where,
 )
 from lookahead.native.rowwise import copy_rows, fill
@@ -63,6 +68,8 @@ class _Probe(Struct):
     components: int
     is_angle: Integers
     sense: Routine
+    bank: Bank
+    white: Doubles  # a row for each component
     picked: Doubles
     quiet: Doubles
     results: Doubles  # for each component: the mean, and the variances of particles, usual and extreme noise
@@ -88,6 +95,8 @@ class Probe:
             sensor_sources=sensing,
             components=self._size,
             is_angle=np.array(is_angle, dtype=np.int64),
+            bank=particle_filter._held.bank,
+            white=sample_of(len(model.names), BLOCK),
             picked=rows(len(model.names)),
             quiet=rows(self._size),
             results=np.zeros((self._size, 4)),
@@ -156,9 +165,9 @@ class Probe:
 
     def _any_is_near(self, index: int, extreme: float, moves: bool) -> bool:
         """A mode that is too light to be among the picked particles may be the right one."""
-        misses = self._followed(self._filter._particles._blocks().copy(), moves, _CENTRE)[:, index].reshape(
-            -1
-        )
+        misses = self._followed(self._filter._held.sample()._blocks().copy(), moves, _CENTRE)[
+            :, index
+        ].reshape(-1)
         weights = self._filter.weights
         return bool(np.any((np.abs(misses[: len(weights)]) < extreme**0.5 / 2) & (weights > 1e-12)))
 
@@ -182,7 +191,7 @@ class FitProbe(Probe):
             return [None] * self._size
         k, dt, control, context = inputs
         self._inputs.set(k, dt, control, context, z)
-        logs = self._followed(self._filter._particles._blocks().copy(), moves, _DRAWN)[:, 0].reshape(-1)
+        logs = self._followed(self._filter._held.sample()._blocks().copy(), moves, _DRAWN)[:, 0].reshape(-1)
         logs = logs[: self._filter.particles] + self._filter._particles.log_weights[: self._filter.particles]
         top = float(np.fmax.reduce(logs))
         fit = top + math.log(np.nansum(np.exp(logs - top))) if abs(top) < math.inf else -math.inf
@@ -261,6 +270,25 @@ def _pick(particles: Particles, picked: Doubles) -> None:
 
 
 @inline
+def _pick_from_gaussians(bank: Bank, white: Doubles, picked: Doubles) -> None:
+    size, root, first, reached = bank.size, bank.work, 0, 0.5
+    for index in range(bank.count):
+        item = item_of(bank, index)
+        reached += item[0] * BLOCK
+        last = min(int(reached), BLOCK)
+        if last > first:
+            assign(root, shifted(item, 1 + size), size * size)
+            take_root(root, size)
+        for i in range(size if last > first else 0):
+            for lane in range(first & -WIDTH, last, WIDTH):
+                value = splat(item[1 + i])
+                for j in range(i + 1):
+                    value += root[i * size + j] * load(row(white, j), lane)
+                store(row(picked, i), lane, where(counting(lane) < first, load(row(picked, i), lane), value))
+        first = last
+
+
+@inline
 def _moments(values: Doubles, about: Doubles, stride: int, is_angle: int) -> tuple[float, float]:
     """The mean and mean square of the differences that are numbers. With no stride, `about` is one value."""
     count, total, squares = splat(0.0), splat(0.0), splat(0.0)
@@ -276,7 +304,10 @@ def _moments(values: Doubles, about: Doubles, stride: int, is_angle: int) -> tup
 @Kernel
 def _gauge(probe: _Probe, moves: int) -> None:
     misses, results = probe.sensor.outputs, probe.results
-    _pick(probe.particles, probe.picked)
+    if probe.bank.count:
+        _pick_from_gaussians(probe.bank, probe.white, probe.picked)
+    else:
+        _pick(probe.particles, probe.picked)
     call(probe.sense, probe, probe.picked, moves, _DRAWN, _CENTRE)
     copy_rows(probe.quiet, misses, probe.components, BLOCK)
     for sample in (_USUAL, _EXTREME):

@@ -389,11 +389,19 @@ def quieted(pf: ParticleFilter) -> ParticleFilter:
     return pf
 
 
-def use_points(pf: ParticleFilter, wanted: bool) -> None:
-    """A filter of Gaussians goes on as points, or comes back from them."""
-    if pf._decision.kind == GAUSSIANS and pf._is_gaussian == wanted:
+def for_points(pf: ParticleFilter) -> ParticleFilter:
+    """For a caller that draws and weighs the particles itself."""
+    if use_points(pf, True):
+        pf._decision = Decision(POINTS, "a lidar needs points")
+    return pf
+
+
+def use_points(pf: ParticleFilter, wanted: bool) -> bool:
+    """A filter of Gaussians goes on as points, or comes back from them. Returns whether it changed."""
+    if changes := pf._decision.kind == GAUSSIANS and pf._is_gaussian == wanted:
         pf._use_gaussians(not wanted)
         (pf._held.hold_points if wanted else pf._held.hold_gaussians)()
+    return changes
 
 
 def concluded(pf: ParticleFilter) -> Estimate:

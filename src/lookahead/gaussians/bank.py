@@ -13,7 +13,7 @@ from lookahead.native.structs import Routine, Struct
 FEWEST_HELD = 32  # Gaussians, before a reading
 _PARTICLES_EACH, _MOST = 8, 2048
 _USUAL_LIMIT = 125  # of 1,000 particles, for which the tolerances are stated
-_BEND, _MERGING_COST = 0.03, 1e-3
+_BEND, _MERGING_COST = 0.02, 1e-3
 _NEGLIGIBLE = 1e-5  # a weight of this share of the merging cost is dropped
 _LEVELS, _LEVEL_RATIO = 8, 0.1  # heavy Gaussians take their places first
 _MOST_PASSES = 12

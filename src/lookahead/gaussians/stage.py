@@ -73,6 +73,8 @@ class Stage(Struct):
     stride: int
     count: int
     best: float  # the highest log weight among straight pieces
+    repeats: int  # whether a piece that stays bent is worth another look
+    is_final: int  # none will be split any more
     # The results of a stage.
     log_total: float
     unresolved: float  # the share of the weight that is still bent
@@ -110,7 +112,8 @@ def sample_of(size: int, count: int) -> np.ndarray:
         points = np.linalg.qr(points.T)[0].T * math.sqrt(count)
         candidates.append((np.sum((points**2 @ points.T**2 / count - 1 - 2 * np.eye(size)) ** 2), points))
     points, sample = min(candidates, key=lambda each: each[0])[1], rows(size)
-    sample[:, :count] = points[:, np.argsort(np.sum(points**2, axis=0), kind="stable")]
+    # The first point is the anchor of differences, so it is the one nearest to the middle.
+    sample[:, :count] = np.roll(points, -np.sum(points**2, axis=0).argmin(), axis=1)
     return sample
 
 
@@ -362,6 +365,7 @@ def expand(stage: Stage) -> None:
         item = item_of(bank, index // stage.case_count)
         _begin(stage, item, index % stage.case_count, piece_of(stage, index))
     last = stage.count + int(bank.pieces * stage.budget_share)
+    stage.is_final = not stage.bending
     for turn in range(_MOST_ROUNDS):
         is_bent = False
         for index in range(stage.count):
@@ -373,8 +377,13 @@ def expand(stage: Stage) -> None:
                 if piece[BEND] <= bank.tolerance:
                     stage.best = max(stage.best, piece[SCORE])
             is_bent |= piece[BEND] > bank.tolerance
-        if not (is_bent and stage.bending and turn < _MOST_ROUNDS - 1 and _split_round(stage, last)):
+        if stage.is_final or not is_bent:
             break
+        if turn == _MOST_ROUNDS - 2 or not _split_round(stage, last):
+            stage.is_final, least = 1, _log_sum(stage, SCORE) - HOPELESS / 2
+            for index in range(stage.count if stage.repeats else 0):
+                piece = piece_of(stage, index)
+                piece[BEND] = -1.0 if piece[BEND] > bank.tolerance and piece[SCORE] > least else piece[BEND]
     stage.log_total = _log_sum(stage, HEAD)
 
 

@@ -21,7 +21,8 @@ from lookahead.program.graph import MOTION_NOISE, NOT_SMOOTH, STATE, Node, leave
 from lookahead.program.inputs import Inputs
 
 _MOST_VARIABLES = BLOCK - WIDTH
-_MOST_CASES, _CASES_AT_ONCE = 64, 9  # of a stage; of a sensor whose components can be weighed in turn
+_MOST_CASES = 64  # of a stage
+_CASES_AT_ONCE = 4, 9  # of a sensor whose components can be weighed in turn: if it is affine, and if not
 _RARE = 0.15  # the probability of a stage's rarest cases, together
 
 AnyStage = TypeVar("AnyStage", bound=Stage)
@@ -84,7 +85,7 @@ def sensor_stages(view: View, bank: Bank, inputs: Inputs) -> list[Weighing]:
         [compile_graph(_nodes([form]), seen, inputs) for form in forms],
         bending(_nodes(forms), seen),
     )
-    routines = {"assess": assess_reading, "update": update, "place": place}
+    routines = {"assess": assess_reading, "update": update, "repeats": 1, "place": place}
     routines |= {"strain": strain_of_reading} if bends else {}
     stages = []
     for turn, hypotheses in enumerate(_hypotheses(forms, bank.detail)):
@@ -112,9 +113,10 @@ def _hypotheses(forms: Sequence[Form], detail: int) -> list[list[Parts]]:
         return [[combinations(form.noises, detail, _MOST_CASES // len(forms)) for form in forms]]
     noises, turns = forms[0].noises, []
     counts = [len(parts_of(noise, detail).weights) for noise in noises]
+    at_once = _CASES_AT_ONCE[bool(bending(forms[0].rows, leaves_in(forms[0].rows, STATE)))]
     groups: list[list[int]] = [[]]
     for index in sorted(range(len(noises)), key=counts.__getitem__):
-        if 1 < math.prod(counts[each] for each in groups[-1]) > _CASES_AT_ONCE / counts[index]:
+        if 1 < math.prod(counts[each] for each in groups[-1]) > at_once / counts[index]:
             groups.append([])
         groups[-1].append(index)
     for group in groups:

@@ -29,6 +29,7 @@ from lookahead.native.lanes import BLOCK, WIDTH, Doubles, load, row, shifted, st
 from lookahead.native.structs import Routine, call
 
 _MOST_REPEATS = 7
+_MILD_FOLD = 0.25  # a piece that cannot be split is better off with one of its modes, up to this
 _SETTLED, _NEARLY_SETTLED = 0.02, 1.0  # squared standard deviations between two repeats
 
 
@@ -99,6 +100,14 @@ def _judge(stage: Weighing, case: Case, piece: Doubles) -> float:
             stage.roughness += (
                 leftover / variance * (1 + (off - case.centres[index]) ** 2 / (leftover + variance))
             )
+    # At the very fold the slope is zero, and the misses move nothing. The reading then leaves the piece open.
+    left_open = 0.0
+    for j in range(seen if missed > 0.1 * stage.bank.tolerance else 0):
+        for i in range(seen):
+            line[i] = 1.0 if i == j else 0.0
+        _solve(frame, line, seen)
+        left_open += inner(line, 0, line, 0, seen)
+    stage.fold = max(stage.fold, missed * min(left_open, 1.0))
     return missed
 
 
@@ -159,7 +168,11 @@ def assess_reading(stage: Weighing, piece: Doubles) -> None:
     bend, is_whole = stage.fold, True
     # The misses grow with the square of the distance at which the reading lies.
     is_rough = stage.roughness * (1 + inner(shift, 0, shift, 0, stage.seen) ** 2 / 8) > tolerance / 4
-    if is_rough and bend <= tolerance and piece[SCORE] > stage.best - HOPELESS:
+    if (
+        is_rough
+        and bend <= (max(_MILD_FOLD, tolerance) if stage.is_final else tolerance)
+        and piece[SCORE] > stage.best - HOPELESS
+    ):
         for _ in range(_MOST_REPEATS):
             call(stage.update, stage, piece)
             call(stage.place, stage, piece)

@@ -6,6 +6,7 @@ from lookahead.errors import MAX_PARTICLES
 from lookahead.estimator.setup.model_settings import MODEL_SETTINGS
 from lookahead.estimator.setup.node_settings import ESTIMATOR_NODE
 from lookahead.estimator.setup.user_code import settings_of_user_parts
+from lookahead.filter.method import PROPOSALS
 from lookahead.filter.resampling import SCHEMES
 from lookahead.models.events import FARTHEST
 from lookahead.models.motions import MOTIONS
@@ -31,8 +32,9 @@ FILTER_SETTINGS = (
     Setting(
         "proposal",
         "auto",
-        "How a particle moves: blindly (`transition`), or towards the measurement (`optimal`).",
-        choices=("auto", "transition", "optimal"),
+        "How a particle moves: blindly (`transition`), towards the measurement (`optimal`), or as a Gaussian "
+        "(`kalman`).",
+        choices=PROPOSALS,
     ),
     Setting("particles", 1000, "The particle count, while it does not adapt.", 1, MAX_PARTICLES, live=True),
     Setting(

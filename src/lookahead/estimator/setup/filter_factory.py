@@ -5,17 +5,23 @@ from typing import Any
 from lookahead.backends import BACKENDS, Coprocessor
 from lookahead.estimator.particle_count import ParticleCount
 from lookahead.filter import ParticleFilter
+from lookahead.filter.particle_filter import for_points, quieted
 from lookahead.model import Model
 from lookahead.settings.schema import SettingError, Settings
 
 
-def build_filter(model: Model, settings: Settings, coprocessor: Any = None) -> ParticleFilter:
+def build_filter(
+    model: Model, settings: Settings, coprocessor: Any = None, points_only: bool = False
+) -> ParticleFilter:
     """Without a `coprocessor` client, that backend computes the same numbers in process."""
-    return ParticleFilter(
+    backend, proposal = _backend(settings, coprocessor), settings["proposal"]
+    if proposal == "kalman" and (points_only or backend != "auto"):
+        raise SettingError("proposal: kalman takes no lidar, and needs filter and backend at auto")
+    pf = ParticleFilter(
         model,
         particles=ParticleCount(settings, model).most,
-        backend=_backend(settings, coprocessor),
-        proposal=settings["proposal"],
+        backend=backend,
+        proposal=proposal,
         seed=_unless_automatic(settings["random_seed"]),
         resampling=settings["resampling"],
         resample_below=_unless_automatic(settings["resample_below"]),
@@ -23,6 +29,7 @@ def build_filter(model: Model, settings: Settings, coprocessor: Any = None) -> P
         transition_share=settings["transition_share"],
         threads=settings["threads"],
     )
+    return quieted(for_points(pf) if points_only else pf)
 
 
 def _unless_automatic(value: Any) -> Any:

@@ -30,6 +30,7 @@ def headline(summary: Mapping[str, Any]) -> dict[str, Any]:
         "particles": summary["particles"],
         "steps": summary["steps"],
         "RMSE": summary["rmse"],
+        **({"smoothed RMSE": summary["smoothed"]["rmse"]} if "smoothed" in summary else {}),
         **({"scored at": f"{summary['scored']} truth rows"} if "rmse_interpolated" in summary else {}),
         "log-evidence": summary["log_evidence"],
         "mean ESS": summary["mean_ess"],
@@ -39,7 +40,11 @@ def headline(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def replay_report(
-    summary: Mapping[str, Any], metrics: Metrics, grid: OccupancyMap | None, scan: Points
+    summary: Mapping[str, Any],
+    metrics: Metrics,
+    grid: OccupancyMap | None,
+    scan: Points,
+    smoothed: Metrics | None = None,
 ) -> str:
     """`scan` (n, 2) holds the ends of one scan's beams in the map's frame, and may be empty."""
     report, figures = _Report(summary, metrics), headline(summary)
@@ -50,14 +55,14 @@ def replay_report(
         f"Replay of {Path(summary['input']).resolve().name}",
         [
             page.paragraph(
-                f"Filter, backend and proposal: {figures.pop('method')}. Seed: {summary['random_seed']}."
+                f"Filter, backend and proposal: {figures.pop('method')}, as {summary['why']}. Seed: {summary['random_seed']}."
             ),
             page.figures(figures),
             page.warnings(summary["warnings"]),
             page.section(
                 "Track",
                 f"The estimate's mean. Truth: {summary['truth'] or 'none'}.",
-                report.track(grid, scan),
+                report.track(grid, scan, smoothed),
             ),
             report.errors(),
             page.section(
@@ -95,11 +100,13 @@ class _Report:
         self._origin = self._track[0, 0] if metrics.timed else 0.0
         self._axis = f"seconds since {self._origin:.3f}" if metrics.timed else "step k"
 
-    def track(self, grid: OccupancyMap | None, scan: Points) -> str:
+    def track(self, grid: OccupancyMap | None, scan: Points, smoothed: Metrics | None) -> str:
         rows = self._track
+        better = smoothed.track.rows(rows.shape[1]) if smoothed else rows[:0]
         if not self._metrics.planar:
             truth, mean = self._timed(rows[:, [0, 2]]), self._timed(rows)
             lines = [Series("truth", truth, colour=COLOURS[1]), Series("estimate", mean)]
+            lines.append(Series("smoothed", self._timed(better), colour=COLOURS[5]))
             return chart(lines, self._axis, self._metrics.names[0], 300)
         settings = self._summary["settings"]
         beacons = {name[8:]: at[:2] for name, at in settings.items() if name.startswith("beacons.")}
@@ -108,6 +115,7 @@ class _Report:
         lines = [
             Series("truth", rows[:, 3:5], colour=COLOURS[1]),
             *(Series("" if index else "estimate", each[:, 1:3]) for index, each in enumerate(found)),
+            Series("smoothed", better[:, 1:3], colour=COLOURS[5]),
             Series("lost", self._lost[:, 1:], "dots", RED),
             Series("last scan", scan[:: 1 + len(scan) // _MOST_BEAMS], "dots", COLOURS[3]),
             Series("start", rows[:1, 1:3], "marks", COLOURS[2]),

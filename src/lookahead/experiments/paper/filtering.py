@@ -11,6 +11,8 @@ from lookahead.experiments.paper.methods import Method, model_of
 from lookahead.experiments.paper.system import FILTER_SETTING, simulate
 from lookahead.experiments.paper.truth import exact_filter
 from lookahead.filter import ParticleFilter
+from lookahead.filter.particle_filter import quieted
+from lookahead.filter.particles import ESS
 
 STEPS = 100
 EXACT = Method("exact")
@@ -46,8 +48,10 @@ def _run(task: FilterTask, trial: int, observations: np.ndarray) -> tuple[np.nda
         resample_below=1.0,
         uniform_share=0.0,
     )
-    estimates = [pf.step(z) for z in observations[:, None]]
-    means, ess, resets = np.transpose([(each.mean[0], each.ess, each.was_reset) for each in estimates])
+    quieted(pf)
+    # The paper's ESS is that of the final weights, whatever the first stage did.
+    steps = [(pf.step(z), pf._results.item(ESS)) for z in observations[:, None]]
+    means, ess, resets = np.transpose([(each.mean[0], ess, each.was_reset) for each, ess in steps])
     # A reset leaves equal weights, but no particle explained the observation: that is no effective sample.
     return means, float(np.mean(ess * (1 - resets))), float(resets.mean())
 
