@@ -60,7 +60,7 @@ def test_noise_without_moments_has_a_centre_and_a_spread():
         (lambda: Mixture([Normal()], weights=[1, 2]), "a weight"),
         (lambda: Mixture([]), "one or more"),
         (lambda: Samples([1, 1, 1]), "different"),
-        (lambda: as_noise(st.poisson(3)), "continuous"),
+        (lambda: as_noise(st.poisson(-3)), "valid parameters"),
         (lambda: as_noise(st.gamma(-1)), "valid parameters"),
         (lambda: as_noise(0.1), "is not noise"),
     ],

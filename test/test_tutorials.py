@@ -59,7 +59,7 @@ def test_bring_your_own_model(follow):
     assert blocks(page, "python")[0] in (ROOT / "examples/pendulum.py").read_text()
     assert blocks(page, "yaml") == [(ROOT / "examples/pendulum.yaml").read_text()]
     folder = follow(page)
-    for result, backend in (("swing_result", "quadrature"), ("swing_uxhw", "uxhw")):
+    for result, backend in (("swing_result", None), ("swing_uxhw", "uxhw")):
         found = summary(folder / result)
         assert (found["steps"], found["dropped"], found["backend"]) == (1000, 0, backend)
         assert found["rmse"] < 0.02

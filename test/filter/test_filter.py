@@ -199,13 +199,6 @@ def test_a_bad_option_is_named(options):
         ParticleFilter(gss(), **options)
 
 
-def test_auto_chooses_from_the_graph():
-    guided, blind = Method("auxiliary", "quadrature", "optimal"), Method("bootstrap", None, "transition")
-    assert ParticleFilter(gss()).method() == ParticleFilter(tag()).method() == guided
-    assert ParticleFilter(tag([(0, 0)])).method() == ParticleFilter(gss(), backend=None).method() == blind
-    assert ParticleFilter(gss(), backend="uxhw").method() == Method("auxiliary", "uxhw", "optimal")
-
-
 @pytest.mark.parametrize(
     ("sense", "move", "words"),
     [

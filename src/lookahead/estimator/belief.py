@@ -298,7 +298,8 @@ class Belief:
             self._snapshot = None
 
     def _resize(self) -> None:
-        if not self._held.is_gaussian and (wanted := self.count.wanted(self.filter)) != self.filter.particles:
+        wanted = self.count.most if self._held.is_gaussian else self.count.wanted(self.filter)
+        if wanted != self.filter.particles:
             self.filter.resize(wanted)
 
     def _regularise(self, earlier: np.ndarray) -> None:

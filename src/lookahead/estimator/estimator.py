@@ -175,7 +175,9 @@ class Estimator:
         """After `finish`, with `smooths`: the mean, mode and covariance, (d + 2, d), for each `Outcome.moves`."""
         self._belief.end_tape()
         assert self._belief.tape
-        return Smoother(self.model, self._filter.particles, _JUMP).summaries(self._belief.tape)
+        summaries = Smoother(self.model, self._filter.particles, _JUMP).summaries(self._belief.tape)
+        summaries[:, 2:] += self._tracker.map_covariance
+        return summaries
 
     def set_pose_message(self, message: Any) -> str | None:
         """Go on from a PoseWithCovarianceStamped. Returns the reason if it is dropped."""

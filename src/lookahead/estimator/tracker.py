@@ -139,10 +139,14 @@ class Tracker:
             pose.covariance[[0, 1], [0, 1]] += self._locator.map_variance
         return replace(pose, map_to_odom=None) if self.state.watch.is_adrift else pose
 
+    @property
+    def map_covariance(self) -> np.ndarray:
+        return self._is_place * (self._locator.map_variance if self._locator else 0.0)
+
     def _on_map(self, estimate: Estimate) -> Estimate:
         if not self._locator:
             return estimate
-        return replace(estimate, covariance=estimate.covariance + self._is_place * self._locator.map_variance)
+        return replace(estimate, covariance=estimate.covariance + self.map_covariance)
 
     def _check_gaps(self, reading: Reading) -> None:
         view = view_of(self.belief.model, reading.sensor)

@@ -10,7 +10,7 @@ from lookahead.gaussians.stage import Stage, collect
 from lookahead.gaussians.stages import motion_stage, sensor_stages
 from lookahead.model import Model, View
 from lookahead.native.compiler import Kernel, inline
-from lookahead.native.dense import assign
+from lookahead.native.dense import assign, cap_variance
 from lookahead.native.elementary import INF
 from lookahead.native.lanes import Doubles, shifted
 from lookahead.native.random import stream
@@ -111,6 +111,9 @@ def summarise_bank(bank: Bank, values: Doubles) -> None:
                     gaps = offset(bank, middle, item, i) * offset(bank, middle, item, j)
                     total += item[0] * (item[1 + size + i * size + j] + gaps)
                 covariance[i * size + j] = covariance[j * size + i] = total
+    for axis in range(size):
+        if bank.is_angle[axis]:
+            cap_variance(covariance, size, axis, math.pi**2 / 3)
     assign(values, shifted(middle, 1), size)
     assign(shifted(values, size), values, size)
     if bank.count > 1:
@@ -120,11 +123,14 @@ def summarise_bank(bank: Bank, values: Doubles) -> None:
 @Kernel
 def _advance(plan: _Plan, moves: int) -> None:
     bank, results, log_fit, unresolved = plan.bank, plan.particles.results, 0.0, 0.0
+    results[INVALID] = 0.0
     for turn in range(-moves, plan.turns):
         stage = plan.motion if turn < 0 else plan.readings[turn]
         call(stage.expand, stage)
         collect(stage)
         plan.pieces, unresolved = plan.pieces + stage.count, max(unresolved, stage.unresolved)
+        undefined = min(stage.undefined, 1.0) * plan.particles.count
+        results[INVALID] = max(results[INVALID], math.floor(undefined + 0.5))
         if turn >= 0 or stage.log_total == -INF:
             log_fit += stage.log_total
         if turn >= 0:
@@ -137,7 +143,7 @@ def _advance(plan: _Plan, moves: int) -> None:
     bank.version += 1
     plan.particles.key = stream(plan.particles.key, 0)
     results[ESS] = results[HONEST_ESS] = max(1 - unresolved, 1 / bank.pieces)
-    results[LOG_FIT], results[INVALID] = log_fit, 0.0
+    results[LOG_FIT] = log_fit
     results[LOG_EVIDENCE] += log_fit
     call(plan.summarise, bank, plan.values)
 

@@ -178,25 +178,27 @@ class ParticleFilter:
 
     def reset(self, mean: Any = None, covariance: Any = None, states: Any = None) -> None:
         """Starts again at k = 0: from `states` (N, d), from a Gaussian, or from the model's prior."""
-        items = None
+        items, is_gaussian = None, self._decision.kind == GAUSSIANS
         if states is not None:
             if mean is not None or covariance is not None:
                 raise LookaheadError("reset takes states, or a mean and a covariance, but not both")
             states = self._checked_states(states)
+            is_gaussian = self._is_gaussian and self._options.proposal == "kalman"
         elif mean is not None or covariance is not None:
             centre = self._checked_states([vector("mean", mean, len(self.model.names))])
             root = covariance_root(covariance, len(self.model.names))
-            if self._is_gaussian:
+            if is_gaussian:
                 items = packed(np.ones(1), self._wrapped(centre), root @ root.T)
             else:
                 states = centre + self.generator().standard_normal((self.particles, len(root))) @ root.T
-        elif self._is_gaussian:
+        elif is_gaussian:
             items = prior_items(self.model, self._held.bank)
         else:
             states = self.model.sample_prior(self.particles, self.generator())
         if states is not None:
             self._held.hold_points(self._wrapped(states))
-        if self._is_gaussian:
+        self._use_gaussians(is_gaussian)
+        if is_gaussian:
             self._held.hold_gaussians(items)
         self.k, self._results[LOG_EVIDENCE:] = 0, 0.0
 
@@ -213,9 +215,9 @@ class ParticleFilter:
     def method(self, sensor: str | None = None) -> Method:
         """What really runs for that sensor, and why."""
         view, (kind, reason) = view_of(self.model, sensor), self._decision
-        if kind == GAUSSIANS:
+        if self._is_gaussian:
             return Method("gaussian_sum", None, "kalman", reason)
-        return replace(self._choice(view)[1], reason=reason)
+        return replace(self._choice(view)[1], reason="it was given points" if kind == GAUSSIANS else reason)
 
     @property
     def particles(self) -> int:

@@ -112,7 +112,7 @@ def run_steps(
     run.summary, run.length, run.result = values, values.size, held.points.results
     if tape and held.is_gaussian:
         run.record, run.tape, run.bank = record, tape, held.bank
-    length = 8
+    length = 1
     with Progress("filtering", in_logs=False) as progress:
         while (done := run.done) < steps:
             stepper, lane = steppers[stepper_of[done]], lanes[stepper_of[done]]

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from lookahead.gaussians.bank import Bank, item_of
 from lookahead.native.compiler import Kernel, inline
-from lookahead.native.dense import assign, inner, principal, take_root
+from lookahead.native.dense import assign, cap_variance, inner, principal, take_root
 from lookahead.native.elementary import INF, LOG_ROOT_TAU, wrapped
 from lookahead.native.lanes import (
     BLOCK,
@@ -34,11 +34,12 @@ from lookahead.native.structs import Routine, Struct, call, rows
 from lookahead.program.evaluator import PREPARE, RUN, Evaluator, evaluate
 
 # A piece begins with these. Its result, mean, root and frame follow.
-LOG_PRIOR, SCORE, BEND, CASE, MISS, HEAD = range(6)
+LOG_PRIOR, SCORE, BEND, CASE, MISS, UNDEFINED, HEAD = range(7)
 HOPELESS = 18.0  # this far behind in log weight
 _IMPOSSIBLE = 4.0  # what a point at which the model gives no number loses in log weight
 _LIGHTEST = 0.01  # a share of the weight for which a bend must be that much larger to matter
 _REACH, _SPACING = 4.0, 1.9  # of a split: in standard deviations; in those of its kernel
+_WIDEST_ANGLE = 9.0  # a variance at which every direction is as likely as any other, to 2%
 _FEWEST = 7  # pieces of a split
 _MOST_ROUNDS = 12
 
@@ -78,6 +79,7 @@ class Stage(Struct):
     # The results of a stage.
     log_total: float
     unresolved: float  # the share of the weight that is still bent
+    undefined: float  # that for which the model gave NaN
     is_surprised: int
     # Where the model is run, and what was fitted there.
     centre: Doubles
@@ -187,11 +189,14 @@ def fit(stage: Stage, case: Case, mean: Doubles, root: Doubles, sample: Doubles,
         for j in range(seen):
             add_scaled(row(points, i), root[i * stage.size + j], row(sample, j), count)
     evaluate(case.evaluator, PREPARE | RUN, points, count)
+    undefined = splat(0.0)
     for lane in range(0, count, WIDTH):
         size = splat(0.0)
         for index in range(case.rows + 1):
             size += absolute(at(outputs, index, lane))
         store(is_valid, lane, where(size < 1e150, 1.0, 0.0))
+        undefined += where(size != size, 1.0, 0.0)
+    stage.undefined = lane_sum(undefined) / count
     stage.valid, first = mean_product(is_valid, is_valid, count), 0
     while first < count - 1 and not is_valid[first]:
         first += 1
@@ -372,6 +377,7 @@ def expand(stage: Stage) -> None:
             piece = piece_of(stage, index)
             if piece[BEND] < 0:
                 call(stage.assess, stage, piece)
+                piece[UNDEFINED] = stage.undefined
                 if not (result_of(piece)[0] < INF and piece[BEND] >= 0):
                     result_of(piece)[0], piece[SCORE], piece[BEND] = -INF, -INF, 0.0
                 if piece[BEND] <= bank.tolerance:
@@ -391,7 +397,10 @@ def expand(stage: Stage) -> None:
 def collect(stage: Stage) -> None:
     """The pieces' results become the bank's items, unless none has any weight."""
     bank, heaviest = stage.bank, 0.0
-    stage.unresolved, stage.is_surprised = 0.0, 1
+    stage.unresolved, stage.undefined, stage.is_surprised = 0.0, 0.0, 1
+    for index in range(stage.count):
+        piece = piece_of(stage, index)
+        stage.undefined += piece[UNDEFINED] * math.exp(piece[LOG_PRIOR]) if piece[UNDEFINED] else 0.0
     if stage.log_total == -INF:
         return
     bank.count = 0
@@ -402,7 +411,9 @@ def collect(stage: Stage) -> None:
             assign(item, result_of(piece), bank.width)
             item[0], bank.count = weight, bank.count + 1
             for axis in range(bank.size):
-                item[1 + axis] = principal(item[1 + axis]) if bank.is_angle[axis] else item[1 + axis]
+                if bank.is_angle[axis]:
+                    item[1 + axis] = principal(item[1 + axis])
+                    cap_variance(shifted(item, 1 + bank.size), bank.size, axis, _WIDEST_ANGLE)
             stage.unresolved += weight * min(max(piece[BEND] - bank.tolerance, 0.0), 1.0)
         if weight > heaviest:
             case, heaviest = stage.cases[int(piece[CASE])], weight

@@ -64,5 +64,15 @@ def whiten(lower: Doubles, vector: Doubles, size: int) -> float:
 
 
 @inline
+def cap_variance(covariance: Doubles, size: int, axis: int, most: float) -> None:
+    """The correlations stay."""
+    if covariance[axis * (size + 1)] > most:
+        scale = math.sqrt(most / covariance[axis * (size + 1)])
+        for other in range(size):
+            covariance[axis * size + other] *= scale
+            covariance[other * size + axis] *= scale
+
+
+@inline
 def principal(angle: float) -> float:
     return angle - math.tau * math.floor(angle / math.tau + 0.5) if abs(angle) > math.pi else angle

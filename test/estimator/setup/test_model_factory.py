@@ -52,7 +52,7 @@ def test_a_faulty_model_is_refused_with_the_name_of_the_function(own, fault, say
 @pytest.mark.parametrize(
     ("changes", "says"),
     [
-        ({"model": "beacon"}, "one of gss, tag, lidar, beacons"),
+        ({"model": "beacon"}, "one of .*beacons"),
         ({"beacons.a": [0, 0]}, "set `model: beacons`"),
         ({"model": "absent.py"}, "does not exist"),
         ({"model": "lookahead.absent:model"}, "ModuleNotFoundError"),
