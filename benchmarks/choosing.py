@@ -17,15 +17,16 @@ from lookahead import Model, Normal, ParticleFilter, Sensor
 from lookahead.backends import MonteCarlo, Pointwise, Quadrature, UxHw, VarSum
 from lookahead.experiments.paper.system import FILTER_SETTING, Setting, density, drift, reading, simulate
 from lookahead.experiments.paper.truth import exact_filter
+from lookahead.filter.particle_filter import quieted
 from lookahead.models.gss import gss
 from lookahead.models.tag import ANCHORS, tag
 
-BOOTSTRAP, GUIDED = (None, "transition"), (Quadrature(), "optimal")
+BOOTSTRAP, GUIDED, GAUSSIANS = (None, "transition"), (Quadrature(), "optimal"), ("auto", "kalman")
 
 
 def run(model, method, particles, seed, steps, **options):
     """The estimates, and the median seconds a step. `steps` holds the arguments of each."""
-    pf = ParticleFilter(model, particles, *method, seed, **options)
+    pf = quieted(ParticleFilter(model, particles, *method, seed, **options))
     pf.compile()
     estimates, stamps = [], [time.perf_counter()]
     for arguments in steps:
@@ -48,7 +49,7 @@ def table(title, model, trials, rows):
             errors.append(np.linalg.norm([each.mean[: truth.shape[1]] for each in estimates] - truth, axis=1))
             shares += [each.ess * (not each.was_reset) for each in estimates]
             seconds.append(median)
-        backend = method[0].name if method[0] else "none"
+        backend = getattr(method[0], "name", "none")
         backend += "".join(f", `{name}={value}`" for name, value in options.items())
         figures = f"{rms(errors):.3g} | {np.max(errors):.3g} | {np.mean(shares):.2f}"
         print(f"| {backend} | {method[1]} | {particles} | {figures} | {np.median(seconds) * 1e6:.0f} |")
@@ -142,20 +143,15 @@ def main():
         + ladder((None, "optimal"), 100)
         + ladder((UxHw(8), "optimal"), 100)
         + ladder((UxHw(8), "optimal"), 100, uniform_share=0.01)
-        + ladder(GUIDED, 16, 100, 1000),
+        + ladder(GUIDED, 16, 100, 1000)
+        + ladder(GAUSSIANS, 1000),
     )
     setting = Setting("gaussian", 0.5, "gaussian", 1)
     coarse = ladder(BOOTSTRAP, 100, 1000, 10_000) + ladder(GUIDED, 100, 1000)
     gss_table("A coarse sensor", setting, partial(grid_means, setting), coarse)
-    tag_table(
-        "Three ranges, 5 cm", tag(), 200, ladder(BOOTSTRAP, 1000, 20_000) + ladder(GUIDED, 20, 50, 1000)
-    )
-    tag_table(
-        "Three ranges, 2 cm", tag(range_noise=0.02), 200, ladder(BOOTSTRAP, 20_000) + ladder(GUIDED, 50)
-    )
-    tag_table(
-        "One range, 5 cm", one_range_a_step(), 200, ladder(BOOTSTRAP, 1000, 5000) + ladder(GUIDED, 100, 1000)
-    )
+    rows = ladder(BOOTSTRAP, 1000, 20_000) + ladder(GUIDED, 50, 1000) + ladder(GAUSSIANS, 1000)
+    tag_table("Three ranges, 5 cm", tag(), 200, rows)
+    tag_table("One range, 5 cm", one_range_a_step(), 200, rows)
 
 
 if __name__ == "__main__":

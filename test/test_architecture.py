@@ -19,7 +19,18 @@ SOURCE = Path(lookahead.__file__).parent
 LAYERS = [
     *("errors", "angles", "tracebacks", "arguments", "shipped", "progress", "text"),
     *("arithmetic.ttr", "noise", "vectors", "prior", "arithmetic", "native", "program", "grid"),
-    *("model", "backends", "proposals", "gaussians", "filter", "settings", "tables", "maps", "models", "estimator"),
+    *(
+        "model",
+        "backends",
+        "proposals",
+        "gaussians",
+        "filter",
+        "settings",
+        "tables",
+        "maps",
+        "models",
+        "estimator",
+    ),
     *("recordings", "evaluation", "experiments", "ros", "cli"),
 ]
 INTERNAL = ("at_score", "atoms", "centre", "kinks", "spread")  # members of noise that only our modules use

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from exact_filters import simulated
 
+from exact_filters import simulated
 from lookahead import Model, Motion, Normal, ParticleFilter, Sensor
 from lookahead.filter.method import Method
 from lookahead.models.gss import gss

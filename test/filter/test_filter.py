@@ -6,9 +6,7 @@ import scipy.stats as st
 
 from lookahead import LookaheadError, Model, ModelError, Motion, Normal, ParticleFilter, Sensor, Uniform
 from lookahead.backends import MonteCarlo, Pointwise, Quadrature, UxHw, VarSum
-from lookahead.filter.method import Method
 from lookahead.models.gss import gss
-from lookahead.models.tag import tag
 
 BACKENDS = [None, Pointwise(), MonteCarlo(20), VarSum(), UxHw(8), Quadrature()]
 READINGS = [[4.1], [9.0], [0.3], [2.2], [7.5]]

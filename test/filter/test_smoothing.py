@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from exact_filters import growth_on_grid, kalman, rms, simulated
 
+from exact_filters import growth_on_grid, kalman, rms, simulated
 from lookahead import Likelihood, Model, Motion, Normal, ParticleFilter, Sensor
 from lookahead.models.gss import gss
 
@@ -19,7 +19,9 @@ def test_the_smoother_converges_to_the_exact_one(push):
     assert many.log_evidence == ParticleFilter(model, 5000, seed=1).run(z).log_evidence
 
 
-@pytest.mark.parametrize("options", [{}, {"proposal": "kalman"}, {"backend": None, "particles": 5000}], ids=repr)
+@pytest.mark.parametrize(
+    "options", [{}, {"proposal": "kalman"}, {"backend": None, "particles": 5000}], ids=repr
+)
 def test_a_sign_that_shows_only_at_the_end_is_carried_back(options):
     model = Model(
         {"x": Normal(0, 3)},
@@ -27,7 +29,9 @@ def test_a_sign_that_shows_only_at_the_end_is_carried_back(options):
         {"z": Sensor(lambda x, n, step: np.where(step.k < 20, x**2, x) + n, [Normal(0, 0.5)])},
     )
     z = [9.0] * 19 + [-3.0]
-    filtered, smoothed = (ParticleFilter(model, seed=1, **options).run(z, smooth=each) for each in (False, True))
+    filtered, smoothed = (
+        ParticleFilter(model, seed=1, **options).run(z, smooth=each) for each in (False, True)
+    )
     assert filtered.covariances[10, 0, 0] > 6
     np.testing.assert_allclose(smoothed.means[:, 0], -3, atol=0.1)
     assert smoothed.covariances.max() < 0.05
@@ -36,10 +40,16 @@ def test_a_sign_that_shows_only_at_the_end_is_carried_back(options):
 def test_points_whose_motion_has_no_density_are_smoothed_as_gaussians():
     advance, push = np.array([[1.0, 1], [0, 1]]), np.array([0.5, 1])
     motion = Motion(lambda x, v, step: advance @ x + push * v[0], [Normal(0, 0.3)])
-    sensor = Likelihood(lambda x, z, step: -0.5 * (z[0] - x[0]) ** 2, 1, simulate=Sensor(lambda x, n, step: x[0] + n, [Normal()]))
+    sensor = Likelihood(
+        lambda x, z, step: -0.5 * (z[0] - x[0]) ** 2,
+        1,
+        simulate=Sensor(lambda x, n, step: x[0] + n, [Normal()]),
+    )
     model = Model({"x": Normal(), "v": Normal()}, motion, {"z": sensor})
     z = simulated(model, 40)[1]
-    (filtered, _), (means, covariances), _ = kalman(np.zeros(2), np.eye(2), advance, 0.09 * np.outer(push, push), np.eye(1, 2), np.eye(1), z)
+    (filtered, _), (means, covariances), _ = kalman(
+        np.zeros(2), np.eye(2), advance, 0.09 * np.outer(push, push), np.eye(1, 2), np.eye(1), z
+    )
     track = ParticleFilter(model, 4000, seed=1).run(z, smooth=True)
     assert rms(track.means - means) < 0.05 < 0.3 < rms(filtered - means)
     np.testing.assert_allclose(track.covariances[:, 0, 0], covariances[:, 0, 0], rtol=0.25)
@@ -47,5 +57,7 @@ def test_points_whose_motion_has_no_density_are_smoothed_as_gaussians():
 
 @pytest.mark.parametrize("steps", [0, 1])
 def test_so_short_a_run_has_nothing_to_smooth(steps):
-    filtered, smoothed = (ParticleFilter(gss(), seed=1).run([2.0] * steps, smooth=each) for each in (False, True))
+    filtered, smoothed = (
+        ParticleFilter(gss(), seed=1).run([2.0] * steps, smooth=each) for each in (False, True)
+    )
     np.testing.assert_array_equal(filtered.means, smoothed.means)

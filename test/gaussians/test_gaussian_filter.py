@@ -5,11 +5,11 @@ import pickle
 
 import numpy as np
 import pytest
-from exact_filters import growth_on_grid, kalman, on_grid, rms, simulated
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from exact_filters import growth_on_grid, kalman, on_grid, rms, simulated
 from lookahead import (
     Discrete,
     Laplace,
@@ -60,7 +60,9 @@ def test_a_linear_gaussian_model_is_the_kalman_filter_and_smoother(seed, vaguene
     z[4, 0] = z[8, 1] = z[11] = np.nan
     *exact, evidence = kalman(mean, covariance, advance, pushes @ pushes.T, sense, mixing @ mixing.T, z)
     # At the first steps of a vague prior, the textbook smoother itself loses its digits.
-    for smooth, (means, covariances), first in zip((False, True), exact, (0, 2 * (vagueness > 1)), strict=True):
+    for smooth, (means, covariances), first in zip(
+        (False, True), exact, (0, 2 * (vagueness > 1)), strict=True
+    ):
         track = ParticleFilter(model).run(z, smooth=smooth)
         np.testing.assert_allclose(track.means[first:], means[first:], rtol=1e-6, atol=1e-6)
         np.testing.assert_allclose(track.covariances[first:], covariances[first:], rtol=1e-6, atol=1e-6)
@@ -75,7 +77,9 @@ def test_a_constant_and_a_known_start_are_exact():
     )
     z = simulated(model, 200)[1]
     advance, start = np.eye(3) + np.diag([1, 0], 1), np.diag([0, 100.0, 0])
-    *exact, _ = kalman(np.array([0, 0, 2.0]), start, advance, np.diag([0.01, 0, 0]), np.eye(1, 3), np.eye(1) / 100, z)
+    *exact, _ = kalman(
+        np.array([0, 0, 2.0]), start, advance, np.diag([0.01, 0, 0]), np.eye(1, 3), np.eye(1) / 100, z
+    )
     for smooth, (means, _) in zip((False, True), exact, strict=True):
         track = ParticleFilter(model).run(z, smooth=smooth)
         np.testing.assert_allclose(track.means, means, atol=1e-6)
@@ -90,13 +94,21 @@ SCALAR = {
     "Student": (walk([Normal(0, 0.3)], [stats.t(2)]), Normal(0, 0.3).pdf, stats.t(2).pdf, 0.02),
     "skewed": (walk([Normal(0, 0.3)], [stats.gamma(3)]), Normal(0, 0.3).pdf, stats.gamma(3).pdf, 0.1),
     "rare jumps": (
-        walk([Uniform(0, 1), Normal()], [Normal(0, 0.1)], lambda x, v, step: x + np.where(v[0] < 0.1, 3, 0.1) * v[1]),
+        walk(
+            [Uniform(0, 1), Normal()],
+            [Normal(0, 0.1)],
+            lambda x, v, step: x + np.where(v[0] < 0.1, 3, 0.1) * v[1],
+        ),
         Mixture([Normal(0, 3), Normal(0, 0.1)], [0.1, 0.9]).pdf,
         Normal(0, 0.1).pdf,
         0.005,
     ),
     "discrete jumps": (
-        walk([Discrete([-2, 0, 2], [1, 8, 1]), Normal(0, 0.2)], [Normal(0, 0.7)], lambda x, v, step: x + v[0] + v[1]),
+        walk(
+            [Discrete([-2, 0, 2], [1, 8, 1]), Normal(0, 0.2)],
+            [Normal(0, 0.7)],
+            lambda x, v, step: x + v[0] + v[1],
+        ),
         Mixture([Normal(jump, 0.2) for jump in (-2, 0, 2)], [1, 8, 1]).pdf,
         Normal(0, 0.7).pdf,
         0.02,
@@ -120,7 +132,9 @@ def test_clutter_is_a_branch():
     noises = [Uniform(0, 1), Uniform(-20, 20), Normal(0, 0.3)]
     model = walk([Normal()], noises, sense=lambda x, n, step: np.where(n[0] < 0.2, n[1], x + n[2]))
     z, moves = simulated(model, 30)[1], stats.norm.pdf(STEPS)
-    means, _, evidence = on_grid(GRID, stats.norm.pdf(GRID), lambda k: moves, 0.2 / 40 + 0.8 * stats.norm.pdf(z, GRID, 0.3))
+    means, _, evidence = on_grid(
+        GRID, stats.norm.pdf(GRID), lambda k: moves, 0.2 / 40 + 0.8 * stats.norm.pdf(z, GRID, 0.3)
+    )
     track = gaussians(model).run(z)
     assert rms(track.means[:, 0] - means) < 0.01 and track.log_evidence == pytest.approx(evidence, abs=0.05)
 
@@ -164,7 +178,9 @@ def test_one_gaussian_iterates_past_an_extended_kalman_filter():
     def sense(x, n, step):
         return [np.hypot(*x) + n[0], np.arctan2(x[1], x[0]) + n[1]]
 
-    model = in_a_plane([Normal(-100, 20), Normal(0, 20)], sense, [Normal(0, 0.01), Normal(0, 1e-4)], angles=[1])
+    model = in_a_plane(
+        [Normal(-100, 20), Normal(0, 20)], sense, [Normal(0, 0.01), Normal(0, 1e-4)], angles=[1]
+    )
     estimate = gaussians(model, 1).step([math.hypot(70, 30), math.atan2(-30, -70)])
     np.testing.assert_allclose(estimate.mean, [-70, -30], atol=0.01)
 
@@ -173,7 +189,9 @@ def test_the_approximation_shrinks_as_the_count_grows():
     model = gss("gaussian", 3, "gaussian", 1)
     z = simulated(model, 150)[1]
     exact = growth_on_grid(model, z)[0]
-    few, usual, many = (rms(gaussians(model, count).run(z).means[:, 0] - exact) for count in (16, 1000, 16000))
+    few, usual, many = (
+        rms(gaussians(model, count).run(z).means[:, 0] - exact) for count in (16, 1000, 16000)
+    )
     assert many < usual < few and many < 0.12
 
 
@@ -195,7 +213,10 @@ def test_an_unknown_heading_is_found_across_pi():
 @pytest.mark.parametrize("noise", [WIDE, Laplace(0, 0.5)], ids=repr)
 def test_missing_components_of_mixed_noise_count_as_nothing(noise):
     whole, single = (walk([Normal()], [noise] * size, sense=lambda x, n, step: x[0] + n) for size in (6, 2))
-    partly, alone = gaussians(whole).step([None, 1.0, None, None, None, 1.4]), gaussians(single).step([1.0, 1.4])
+    partly, alone = (
+        gaussians(whole).step([None, 1.0, None, None, None, 1.4]),
+        gaussians(single).step([1.0, 1.4]),
+    )
     assert (partly.mean[0], partly.log_fit) == pytest.approx((alone.mean[0], alone.log_fit), abs=0.02)
 
 
@@ -238,8 +259,12 @@ def test_nan_from_the_model_is_counted():
         (Sensor(lambda x, n, step: x + n, [Normal()]), lambda x, step: x[0] > 0, "constraint"),
     ],
 )
-def test_what_gaussians_cannot_describe_is_refused_by_name_and_left_to_points_by_auto(sensor, constraint, words):
-    model = Model({"x": Normal()}, Motion(lambda x, v, step: x + v, [Normal()]), {"z": sensor}, (), constraint)
+def test_what_gaussians_cannot_describe_is_refused_by_name_and_left_to_points_by_auto(
+    sensor, constraint, words
+):
+    model = Model(
+        {"x": Normal()}, Motion(lambda x, v, step: x + v, [Normal()]), {"z": sensor}, (), constraint
+    )
     with pytest.raises(LookaheadError, match=words):
         gaussians(model)
     assert ParticleFilter(model).method().filter != "gaussian_sum"

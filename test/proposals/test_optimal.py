@@ -18,7 +18,9 @@ def track(shared, name):
 def follow(model, rows, particles, seed):
     """The RMS distance from the exact posterior mean, the final weights' mean ESS, and the filter."""
     pf = ParticleFilter(model, particles, seed=seed)
-    estimates = [(pf.step([z]).mean[0], 1 / (particles * pf.weights @ pf.weights)) for z in rows["z"].tolist()]
+    estimates = [
+        (pf.step([z]).mean[0], 1 / (particles * pf.weights @ pf.weights)) for z in rows["z"].tolist()
+    ]
     means, ess = np.transpose(estimates)
     return np.sqrt(np.mean((means - rows["posterior_mean"]) ** 2)), ess.mean(), pf
 

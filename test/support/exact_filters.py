@@ -29,7 +29,10 @@ def kalman(mean, covariance, advance, push, sense, noise, readings):
         filtered.append((mean, covariance))
     smoothed = [filtered[-1]]
     for (mean, covariance), (moved, widened) in zip(filtered[-2::-1], ahead[::-1], strict=False):
-        gain, (later, narrowed) = covariance @ advance.T @ np.linalg.pinv(widened, hermitian=True), smoothed[-1]
+        gain, (later, narrowed) = (
+            covariance @ advance.T @ np.linalg.pinv(widened, hermitian=True),
+            smoothed[-1],
+        )
         smoothed.append((mean + gain @ (later - moved), covariance + gain @ (narrowed - widened) @ gain.T))
     return *(tuple(map(np.array, zip(*each, strict=True))) for each in (filtered, smoothed[::-1])), evidence
 
@@ -55,7 +58,9 @@ def growth_on_grid(model, readings):
     bent = (grid / 2 + 25 * grid / (1 + grid**2))[:, None]
     [push], [noise] = model.motion.noise, model.sensors["z"].noise
     likelihoods = [noise.pdf(z - grid**2 / 20) for z in readings[:, 0]]
-    return on_grid(grid, model.prior["x"].pdf(grid), lambda k: push.pdf(grid - bent - 8 * np.cos(1.2 * k)), likelihoods)
+    return on_grid(
+        grid, model.prior["x"].pdf(grid), lambda k: push.pdf(grid - bent - 8 * np.cos(1.2 * k)), likelihoods
+    )
 
 
 def rms(values):
