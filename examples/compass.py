@@ -8,7 +8,7 @@ class Compass(SensorPart):
     use = "compass"
     columns = ("heading",)
     needs = ("yaw",)
-    declares = (Setting("compass.noise", 0.05, "Standard deviation of a heading, rad.", minimum=1e-6),)
+    declares = (Setting("compass.noise", 0.05, "Standard deviation of a heading, rad.", 1e-6, is_noise=True),)
 
     def calibrations(self):
         return [Calibration("compass_bias", mean=0.0, std=0.2)]

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from lookahead.errors import LookaheadError, ModelError
     from lookahead.filter import ParticleFilter
     from lookahead.filter.estimate import Estimate
+    from lookahead.filter.fit import fit
     from lookahead.filter.predictive import predictive_likelihood
     from lookahead.filter.run import Track
     from lookahead.grid import Grid
@@ -34,6 +35,7 @@ __all__ = [
     "Sensor",
     "Track",
     "Uniform",
+    "fit",
     "predictive_likelihood",
 ]
 
@@ -45,6 +47,7 @@ _HOMES = (
     "grid",
     "model",
     "filter.estimate",
+    "filter.fit",  # before its package, in which `fit` is the module
     "filter",
     "filter.run",
     "filter.predictive",

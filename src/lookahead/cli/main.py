@@ -14,6 +14,7 @@ COMMANDS = {
     "run": "start a scenario's nodes, each in its own process",
     "replay": "filter a CSV file, a folder of them or a bag",
     "compare": "rank a grid of settings on one log",
+    "tune": "find the noise settings that explain a log best",
     "play": "publish a bag or a CSV folder on real topics",
     "bench": "measure speed",
     "reproduce": "regenerate the paper's table and figures",

@@ -26,6 +26,7 @@ class Setting:
     `kind` is bool, int, float, str, floats, strs or any, and by default that of `default`. Lists are held as
     tuples. An empty list or string means "not set". A `live` setting may change while the estimator runs.
     One that `opens` a "file" or "code" is found from its config's folder, and is never set over the network.
+    One that `is_noise` is a level of noise, or a list of them, which `lookahead tune` fits to a log.
     """
 
     name: str
@@ -39,6 +40,7 @@ class Setting:
     lengths: tuple[int, ...] = ()
     opens: str = ""
     brings: Callable[[Any], Iterable["Setting"]] | None = None  # further settings, which its value declares
+    is_noise: bool = False
 
     def __post_init__(self) -> None:
         if not self.kind:

@@ -219,6 +219,7 @@ INPUT_SETTINGS = (
         1e6,
         live=True,
         lengths=(1, 2),
+        is_noise=True,
     ),
     Setting("inputs.*.timeout", 0.0, "This input's own `sensor_timeout`, s. 0: that one.", 0, 1e6, live=True),
 )

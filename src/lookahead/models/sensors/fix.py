@@ -22,8 +22,9 @@ _SETTINGS = (
         1e-6,
         1e6,
         live=True,
+        is_noise=True,
     ),
-    Setting("fix.yaw_noise", 0.1, "That of its yaw, rad.", 1e-6, 1e6, live=True),
+    Setting("fix.yaw_noise", 0.1, "That of its yaw, rad.", 1e-6, 1e6, live=True, is_noise=True),
 )
 _POSES = (
     "nav_msgs/msg/Odometry",

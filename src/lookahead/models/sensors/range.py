@@ -39,6 +39,7 @@ _SETTINGS = (
         1e-6,
         1e6,
         live=True,
+        is_noise=True,
     ),
     Setting("range.outlier_share", 0.05, "Share of the ranges that are outliers.", 0, 0.9),
     Setting("range.outlier_factor", 10.0, "How many times wider an outlier's noise is.", 1, 1e4),
