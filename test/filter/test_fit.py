@@ -34,7 +34,7 @@ def test_point_particles_come_near_the_exact_maximum_likelihood():
 
 def test_a_coefficient_and_a_drift_that_start_positive_end_negative():
     series = simulate(3, keep=-0.7, drift=-1.0)
-    best = fit(wander, series, start={"keep": 0.5, "drift": 0.1}, particles=300)
+    best = fit(wander, series, start={"keep": 0.5, "drift": 0.1})
     assert_near_exact(best, series, 0.35, keep=-0.7, drift=-1.0)
 
 

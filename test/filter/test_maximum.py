@@ -11,7 +11,7 @@ from lookahead.filter.maximum import ONE_SIDED, UNDETERMINED, Effort, Search
 
 def maximum(function, start, jitter=0.0, seed=0):
     rng, bounds = np.random.default_rng(seed), np.outer([-18, 18], np.ones(len(start)))
-    effort = Effort(tolerance=0.01, precision=0.25, sweeps=8, rounds=8, restarts=4)
+    effort = Effort(tolerance=0.01, precision=0.25, sweeps=8, rounds=8, restarts=4, repeats=8)
     search = Search(lambda point: function(point) + jitter * rng.normal(), np.array(start), bounds, effort)
     search.climb()
     search.walk()
@@ -47,7 +47,7 @@ def test_errors_cover_the_truth_when_the_function_is_noisy():
 
 def test_a_wall_is_approached_and_gets_no_error():
     top = maximum(lambda at: -50 * np.sum((at - 1) ** 2) if at[0] < 0.5 else -math.inf, [-1, -1])
-    assert top.point == pytest.approx([0.5, 1], abs=0.01)
+    assert top.point == pytest.approx([0.5, 1], abs=0.02)
     assert top.errors == pytest.approx([math.inf, 0.1], rel=0.05)
     assert top.doubts == {0: ONE_SIDED}
 

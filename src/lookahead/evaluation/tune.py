@@ -20,7 +20,7 @@ from lookahead.settings.schema import SettingError, Settings
 
 UNUSED = "it has no effect on this log"
 
-_EFFORT = Effort(tolerance=0.5, precision=1.0, sweeps=4, rounds=3, restarts=0)
+_EFFORT = Effort(tolerance=0.5, precision=1.0, sweeps=4, rounds=3, restarts=0, repeats=3)
 _FARTHEST = 1e4  # times a setting's old value
 _OPENING_READINGS = 1000  # at least, and an eighth of the log: the first, rough climb replays only these
 # In log-evidence. Both are -inf in a replay's own, which would rank nothing on a log with one kidnapping.

@@ -17,7 +17,7 @@ from lookahead.filter.run import series
 from lookahead.model import Model, checked_model
 from lookahead.progress import Progress
 
-_EFFORT = Effort(tolerance=0.01, precision=0.25, sweeps=8, rounds=8, restarts=4)
+_EFFORT = Effort(tolerance=0.01, precision=0.25, sweeps=8, rounds=8, restarts=4, repeats=8)
 _FARTHEST = 1e8  # times the start
 
 

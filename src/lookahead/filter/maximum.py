@@ -23,7 +23,8 @@ _BRACKET = 2.0  # a fall that ends a line search: that at two standard errors
 _LEAST_FALL = 0.5  # that at one. A side that never falls by this much is open
 _GROWTH = 3.0  # of a step, or of the design from one round to the next
 _BISECTIONS = 6
-_REPEATS = 6  # that measure the noise
+_SAMPLES = 6  # that measure the noise
+_BEARABLE_NOISE = 0.7  # beyond it, evaluations near the top are averaged
 _PUSHES = 4  # of a walk
 _CORRELATED, _MOST_CORRELATED = 2.0, 300.0  # a standard error, over what it would be were all else known
 
@@ -34,6 +35,7 @@ class Effort(NamedTuple):
     sweeps: int
     rounds: int  # of a polish
     restarts: int  # after a polish that has not settled, or that has left out an axis
+    repeats: int  # the most that are averaged
 
 
 class Maximum(NamedTuple):
@@ -60,7 +62,7 @@ class Search:
         self._start, self._bounds, self._effort = self.point, bounds, effort
         self._steps = np.full(len(start), 0.7)
         self._lines = [_Line(1.0, 0)] * len(start)
-        self._noise = 0.0
+        self._noise, self._repeats = 0.0, 1  # of a mean of that many evaluations
         self._leeway = np.zeros(len(start))  # standard errors that walks have shown, which may be inf
 
     def climb(self, first: np.ndarray | None = None) -> None:
@@ -80,7 +82,7 @@ class Search:
             has_risen = self.height > before + 2 * self._fall * len(steps)
             if self._noise > self._effort.tolerance:
                 self._gauge()
-            if not has_risen and (self._steps > steps / 5).all():
+            if not has_risen and not self._average_more() and (self._steps > steps / 5).all():
                 break
 
     def walk(self) -> None:
@@ -110,7 +112,7 @@ class Search:
                 doubts[axis] = doubt
             else:
                 errors[axis] = max(error, self._leeway[axis])
-        return Maximum(self.point, errors, doubts, self.height, self._noise)
+        return Maximum(self.point, errors, doubts, self.height, self._noise * self._repeats**0.5)
 
     @property
     def _fall(self) -> float:
@@ -124,12 +126,21 @@ class Search:
     def _at(self, point: np.ndarray) -> float:
         low, high = self._bounds
         is_inside = (point >= low - 1e-9).all() and (point <= high + 1e-9).all()
-        return self.function(np.clip(point, low, high)) if is_inside else -math.inf
+        if not is_inside:
+            return -math.inf
+        return sum(self.function(np.clip(point, low, high)) for _ in range(self._repeats)) / self._repeats
+
+    def _average_more(self) -> bool:
+        before = self._repeats
+        wanted = int(before * min(self._noise / _BEARABLE_NOISE, self._effort.repeats) ** 2)
+        self._repeats = min(max(wanted, before), self._effort.repeats)
+        self._noise *= math.sqrt(before / self._repeats)
+        return self._repeats > before
 
     def _gauge(self) -> None:
         heights = [self._at(self.point), self._at(self.point)]
         if not abs(heights[0] - heights[1]) < self._effort.tolerance / 100:
-            heights += [self._at(self.point) for _ in range(_REPEATS - 2)]
+            heights += [self._at(self.point) for _ in range(_SAMPLES - 2)]
         good = [height for height in heights if height > -math.inf]
         self.height = float(np.mean(good)) if good else -math.inf
         self._noise = float(np.std(good, ddof=1)) if len(good) > 1 else self._noise
@@ -167,10 +178,11 @@ class Search:
                 best = vertex if seen[vertex] > top - self._noise else best
         else:
             # Of equally good points take the nearest to the start, or noise would lead far out on a plateau.
-            equals = [
-                each for each in offsets if seen[each] >= top - self._effort.tolerance - 3 * self._noise
-            ]
-            best = min(equals, key=lambda each: np.abs(origin + each * direction - self._start).sum())
+            home = float((self._start - origin) @ direction / (direction @ direction))
+            if home not in seen and max(below, default=offsets[0]) < home < min(above, default=offsets[-1]):
+                look(home)
+            equals = [each for each in seen if seen[each] >= top - self._effort.tolerance - 2 * self._noise]
+            best = min(equals, key=lambda each: abs(each - home))
             width = min(max(step, abs(best)), 1.0) / math.sqrt(2 * self._fall)
         self.point, self.height = origin + best * direction, seen[best]
         closed = 0.0 if bool(below) == bool(above) else (above[0] if above else below[-1]) - best
@@ -248,7 +260,7 @@ class Search:
             basis, length = basis @ scaling, float(np.linalg.norm(step))
             covariance = basis @ (np.eye(len(free)) + jitter) @ basis.T
             self.height = quadratic.height
-            if quadratic.spare > 2 * _REPEATS:
+            if quadratic.spare > 2 * _SAMPLES:
                 self._noise = min(quadratic.scatter, _GROWTH * self._noise)
             if length > radius:
                 covariance += np.outer(basis @ step, basis @ step)
