@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,3 +119,10 @@ def test_a_start_at_which_the_filter_resets_is_only_a_bad_point():
 def test_a_mistake_is_named(arguments, options, message):
     with pytest.raises(LookaheadError, match=message):
         fit(*arguments, **options)
+
+
+def test_the_manuals_example_recovers_its_noise():
+    page, names = (Path(__file__).parents[2] / "docs" / "tuning.md").read_text(encoding="utf-8"), {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    for name, truth in {"motion": 0.3, "noise": 1.0}.items():
+        assert abs(names["best"].values[name] - truth) < 2.5 * names["best"].errors[name] < truth / 2

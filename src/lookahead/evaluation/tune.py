@@ -20,9 +20,9 @@ from lookahead.settings.schema import SettingError, Settings
 
 UNUSED = "it has no effect on this log"
 
-_EFFORT = Effort(tolerance=0.5, precision=1.0, sweeps=4, rounds=3, restarts=0, repeats=3)
+_EFFORT = Effort(tolerance=0.5, precision=1.0, sweeps=4, rounds=3, restarts=0, repeats=4)
 _FARTHEST = 1e4  # times a setting's old value
-_OPENING_READINGS = 1000  # at least, and an eighth of the log: the first, rough climb replays only these
+_OPENING_READINGS = 600  # at least, and an eighth of the log: the first, rough climb replays only these
 # In log-evidence. Both are -inf in a replay's own, which would rank nothing on a log with one kidnapping.
 _RECOVERY_COST, _UNEXPLAINED_COST = 25.0, 100.0
 
@@ -75,8 +75,9 @@ def tune(
         return _with(settings, used, np.array([level.value for level in used]) * np.exp(point))
 
     bounds = np.transpose([level.bounds for level in used])
+    effort = _EFFORT._replace(repeats=min(max(_OPENING_READINGS // old.readings, 1), _EFFORT.repeats))
     search = Search(
-        lambda point: replays.evidence(settings_at(point), opening), np.zeros(len(used)), bounds, _EFFORT
+        lambda point: replays.evidence(settings_at(point), opening), np.zeros(len(used)), bounds, effort
     )
     search.climb(first=np.ones(len(used)))
     search.walk()
