@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ import numpy as np
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
 from lookahead.estimator.outcome import Outcome
-from lookahead.filter.maximum import Effort, Search
+from lookahead.evaluation.fisher import scored_maximum
+from lookahead.filter.maximum import Effort, Maximum, Search
 from lookahead.models.events import Event
 from lookahead.recordings.log import open_log
 from lookahead.settings.schema import SettingError, Settings
@@ -23,6 +25,7 @@ UNUSED = "it has no effect on this log"
 _EFFORT = Effort(tolerance=0.5, precision=1.0, sweeps=4, rounds=3, restarts=0, repeats=4)
 _FARTHEST = 1e4  # times a setting's old value
 _OPENING_READINGS = 600  # at least, and an eighth of the log: the first, rough climb replays only these
+_SMOOTH = 0.1  # the sum of squares by which the fits of two seeds may differ, for scoring to work
 # In log-evidence. Both are -inf in a replay's own, which would rank nothing on a log with one kidnapping.
 _RECOVERY_COST, _UNEXPLAINED_COST = 25.0, 100.0
 
@@ -71,20 +74,13 @@ def tune(
             "model_arguments.NAME, and give it a value above 0"
         )
 
-    def settings_at(point: np.ndarray) -> Settings:
-        return _with(settings, used, np.array([level.value for level in used]) * np.exp(point))
+    def score_at(point: np.ndarray, readings: float, is_fresh: bool) -> _Score:
+        changed = _with(settings, used, np.array([level.value for level in used]) * np.exp(point))
+        return replays.tried(changed, readings, is_fresh)
 
-    bounds = np.transpose([level.bounds for level in used])
+    lengths = [opening, math.inf] if opening < old.readings else [math.inf]
     effort = _EFFORT._replace(repeats=min(max(_OPENING_READINGS // old.readings, 1), _EFFORT.repeats))
-    search = Search(
-        lambda point: replays.evidence(settings_at(point), opening), np.zeros(len(used)), bounds, effort
-    )
-    search.climb(first=np.ones(len(used)))
-    search.walk()
-    if opening < old.readings:
-        search.function = lambda point: replays.evidence(settings_at(point))
-        search.climb()
-    top = search.finish()
+    top = _maximise(score_at, np.transpose([level.bounds for level in used]), lengths, effort)
     values = [level.rounded(offset) for level, offset in zip(used, top.point, strict=True)]
     tuned = _with(settings, used, values)
     found = {
@@ -99,6 +95,37 @@ def tune(
         new.evidence,
         [*log.warnings, *_warnings(old, new, top.noise)],
     )
+
+
+def _maximise(
+    score_at: Callable[[np.ndarray, float, bool], _Score], bounds: np.ndarray, lengths: list[float], effort: Effort
+) -> Maximum:
+    """On each length of the log in turn: by scoring if the evidence allows it, and else by a search."""
+
+    def evidence(length: float, point: np.ndarray) -> float:
+        return score_at(point, length, True).evidence
+
+    def fits(length: float, point: np.ndarray) -> np.ndarray:
+        return np.array(score_at(point, length, False).fits[first:])
+
+    search = Search(partial(evidence, lengths[0]), np.zeros(bounds.shape[1]), bounds, effort)
+    search.slide(np.ones(bounds.shape[1]))
+    one, other = (score_at(search.point, lengths[0], True).fits for _ in range(2))
+    # A search for the robot is random, so the first readings may have to be passed over.
+    randomness = np.cumsum(np.square(np.subtract(one, other))[::-1]) if len(one) == len(other) else np.ones(1)
+    first = int(np.sum(~(randomness < _SMOOTH)))
+    if 3 * first < len(randomness):
+        for length in lengths:
+            top, has_converged = scored_maximum(partial(fits, length), search.point, bounds)
+            search.point = top.point
+        if has_converged:
+            return top
+        lengths = lengths[-1:]
+    for length in lengths:
+        search.function = partial(evidence, length)
+        search.climb()
+    search.walk()
+    return search.finish()
 
 
 class _Level(NamedTuple):
@@ -197,15 +224,19 @@ class _Recording:
 
 @dataclass
 class _Score:
-    evidence: float = 0.0
+    fits: list[float] = field(default_factory=list)
     readings: int = 0
     lost: int = 0
     resets: int = 0
 
+    @property
+    def evidence(self) -> float:
+        return sum(self.fits)
+
     def add(self, step: Outcome) -> None:
         """A reading that was left out has its cost in `log_fit` already."""
         fit, was_reset = step.estimate.log_fit, step.estimate.was_reset
-        self.evidence += fit - _RECOVERY_COST * was_reset if math.isfinite(fit) else -_UNEXPLAINED_COST
+        self.fits.append(fit - _RECOVERY_COST * was_reset if math.isfinite(fit) else -_UNEXPLAINED_COST)
         self.readings += step.observed
         self.lost += step.lost
         self.resets += was_reset
@@ -220,7 +251,7 @@ class _Replays:
         self._done = self._usual = 0
 
     def expect(self, levels: int) -> None:
-        self._usual = (levels * (levels + 12) + 8) * len(self._log.calls)
+        self._usual = (6 * levels + 8) * len(self._log.calls)
 
     def score(self, settings: Settings, readings: float = math.inf, seed: int | None = None) -> _Score:
         """Of the log's first `readings`."""
@@ -237,24 +268,24 @@ class _Replays:
         estimator.finish()
         return score
 
-    def evidence(self, settings: Settings, readings: float = math.inf) -> float:
-        """With a seed of its own, so that the search sees all of the filter's randomness."""
+    def tried(self, settings: Settings, readings: float, is_fresh: bool) -> _Score:
+        """A fresh seed lets a search see all of the filter's randomness."""
         try:
-            return self.score(settings, readings, int(self._seeds.integers(2**63))).evidence
+            return self.score(settings, readings, int(self._seeds.integers(2**63)) if is_fresh else None)
         except LookaheadError:
-            return -math.inf
+            return _Score([-math.inf])
 
     def feels(self, level: _Level, old: _Score, opening: int) -> bool:
         """It does not, for instance, if every message brings its own covariance."""
         settings = self._log.settings
         changed = _with(settings, [level], [level.value * (2 if 2 * level.value <= level.most else 0.5)])
-        if opening not in self._openings:
-            self._openings[opening] = self.score(settings, opening).evidence
         try:
-            return (
-                self.score(changed, opening).evidence != self._openings[opening]
-                or self.score(changed).evidence != old.evidence
-            )
+            for readings in (opening // 5, opening):
+                if readings not in self._openings:
+                    self._openings[readings] = self.score(settings, readings).evidence
+                if self.score(changed, readings).evidence != self._openings[readings]:
+                    return True
+            return self.score(changed).evidence != old.evidence
         except LookaheadError:
             return True
 

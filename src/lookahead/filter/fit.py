@@ -85,7 +85,8 @@ def fit(
         search = Search(
             lambda point: evidence(scale.values(point)), origin, np.array([-reach, reach]), _EFFORT
         )
-        search.climb(first=is_log.astype(float))
+        search.slide(is_log.astype(float))
+        search.climb()
         if search.height == -math.inf:
             raise LookaheadError(
                 "the filter resets at the start and at every value that was tried, as no particle explains "

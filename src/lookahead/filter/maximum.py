@@ -65,13 +65,16 @@ class Search:
         self._noise, self._repeats = 0.0, 1  # of a mean of that many evaluations
         self._leeway = np.zeros(len(start))  # standard errors that walks have shown, which may be inf
 
-    def climb(self, first: np.ndarray | None = None) -> None:
-        """To near the top, along the direction `first` and then the axes. `function` may have changed."""
+    def slide(self, direction: np.ndarray) -> None:
+        """One line search, as a first move for noise levels that are all too high or all too low."""
+        if np.count_nonzero(direction) > 1:
+            self.height = self._at(self.point)
+            self._search_line(direction, 1.0, 2.0)
+
+    def climb(self) -> None:
+        """To near the top. `function` and `point` may have been changed."""
         self._leeway[:] = 0.0
         self._gauge()
-        if first is not None and np.count_nonzero(first) > 1:
-            self._search_line(first, 1.0)
-            self._gauge()
         for _ in range(self._effort.sweeps):
             before, steps = self.height, self._steps.copy()
             for axis, direction in enumerate(np.eye(len(steps))):
@@ -139,13 +142,15 @@ class Search:
 
     def _gauge(self) -> None:
         heights = [self._at(self.point), self._at(self.point)]
-        if not abs(heights[0] - heights[1]) < self._effort.tolerance / 100:
-            heights += [self._at(self.point) for _ in range(_SAMPLES - 2)]
+        if heights[0] != heights[1]:
+            heights.append(self._at(self.point))
+            if not max(heights) - min(heights) < self._effort.tolerance / 2:
+                heights += [self._at(self.point) for _ in range(_SAMPLES - 3)]
         good = [height for height in heights if height > -math.inf]
         self.height = float(np.mean(good)) if good else -math.inf
         self._noise = float(np.std(good, ddof=1)) if len(good) > 1 else self._noise
 
-    def _search_line(self, direction: np.ndarray, step: float) -> _Line:
+    def _search_line(self, direction: np.ndarray, step: float, usual_growth: float = _GROWTH) -> _Line:
         origin, seen = self.point, {0.0: self.height}
 
         def look(offset: float) -> None:
@@ -154,10 +159,15 @@ class Search:
         moving = direction != 0
         ends = np.sort((self._bounds - origin)[:, moving] / direction[moving], axis=0)
         for side, room in ((1, ends[1].min()), (-1, -ends[0].max())):
-            reach = 0.0
+            reach, growth = 0.0, usual_growth
             while reach < room and not seen[side * reach] < max(seen.values()) - self._fall:
-                reach = min(max(step, _GROWTH * reach), room)
+                reach = min(max(step, growth * reach), room)
                 look(side * reach)
+                # With a fall on the other side, level ground is a plateau, whose far end says enough.
+                *_, previous, last = seen.values()
+                has_fallen = min(seen.values()) < last - self._fall
+                if has_fallen and reach > step and abs(last - previous) < self._effort.tolerance:
+                    growth = math.inf
         if max(seen.values()) == -math.inf:
             return _Line(step, 2)
         for _ in range(_BISECTIONS):
@@ -283,7 +293,8 @@ class Search:
             self.point = np.clip(point + side * reach * profile, *self._bounds)
             self.height = self._at(self.point)
             # A ridge that bends looks like a peak to a quadratic.
-            if profile[axis] > _CORRELATED * self._lines[axis].width and self.height > -math.inf:
+            may_bend = profile[axis] > _CORRELATED * self._lines[axis].width
+            if may_bend and self._effort.restarts and self.height > -math.inf:
                 self._adjust_others(axis)
             open_sides += top - self.height < reach**2 / 8  # a quarter of what it should be
         self.height, self.point = top, point
