@@ -122,7 +122,7 @@ def test_a_part_of_ones_own_says_which_settings_are_noise(drive, tuned):
     rows = "".join(f"{time},{yaw + rng.normal(0, 0.2)}\n" for time, _, _, yaw in drive.truth)
     (log / "compass.csv").write_text("time,heading\n" + rows)
     example = Path(__file__).parents[2] / "examples" / "compass.yaml"
-    options = "--set", "initial_pose=[0,0,0]", "--set", "particles=200"
+    options = "--set", "initial_pose=[0,0,0]", "--set", "odometry.turn_noise=0"
     assert_recovers(tuned(log, "--config", example, *options)["settings"]["compass.noise"], 0.2)
 
 

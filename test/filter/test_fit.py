@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kalman_likelihood import exact_fit, simulate
+from kalman_likelihood import exact_fit, log_likelihood, simulate
 
 from lookahead import LookaheadError, Model, Motion, Normal, Sensor, Uniform, fit
 
@@ -33,10 +33,18 @@ def test_point_particles_come_near_the_exact_maximum_likelihood():
     assert 0.1 < best.evidence_noise < 2
 
 
+@pytest.mark.parametrize("start", [(5, 10), (0.05, 0.1), (5, 0.1), (0.05, 10)])
+def test_a_linear_gaussian_model_gets_the_exact_maximum_likelihood(start):
+    series = simulate(1)
+    best = fit(wander, series, dict(zip(("motion", "sensor"), start, strict=True)))
+    assert_near_exact(best, series, 0.03, motion=0.5, sensor=1.0)
+    assert best.log_evidence == pytest.approx(log_likelihood(series, **best.values), abs=0.01)
+
+
 def test_a_coefficient_and_a_drift_that_start_positive_end_negative():
     series = simulate(3, keep=-0.7, drift=-1.0)
     best = fit(wander, series, start={"keep": 0.5, "drift": 0.1})
-    assert_near_exact(best, series, 0.35, keep=-0.7, drift=-1.0)
+    assert_near_exact(best, series, 0.05, keep=-0.7, drift=-1.0)
 
 
 def test_a_sign_without_meaning_stays_that_of_the_start():

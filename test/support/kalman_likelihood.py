@@ -15,15 +15,19 @@ def simulate(seed, motion=0.5, sensor=1.0, keep=0.9, drift=0.0, steps=300):
     return series
 
 
-def log_likelihood(series, motion=0.5, sensor=1.0, keep=0.9, drift=0.0):
+def log_fits(series, motion=0.5, sensor=1.0, keep=0.9, drift=0.0):
     motion, sensor, keep, drift = map(float, (motion, sensor, keep, drift))
-    mean, variance, total = 0.0, 1.0, 0.0
+    mean, variance, fits = 0.0, 1.0, []
     for z in series:
         mean, variance = keep * mean + drift, keep**2 * variance + motion**2
         spread = variance + sensor**2
-        total -= ((z - mean) ** 2 / spread + math.log(math.tau * spread)) / 2
+        fits.append(-((z - mean) ** 2 / spread + math.log(math.tau * spread)) / 2)
         mean, variance = mean + variance / spread * (z - mean), variance * sensor**2 / spread
-    return total
+    return fits
+
+
+def log_likelihood(*arguments, **named):
+    return sum(log_fits(*arguments, **named))
 
 
 def exact_fit(series, **start):

@@ -19,6 +19,7 @@ _NEGLIGIBLE = 0.2  # of a probe: a variance is not lowered beyond this
 _MOST_CHANGE = 10.0  # of a variance, in one step
 _GAIN_AT_TOP, _ROUGHNESS = 0.1, 4.0  # a promised gain that ends the search; one that may fail to come
 _STEPS = 12
+_JUMPS = 6  # the largest changes of single readings, which are not taken in full
 
 
 def scored_maximum(fits_at: Fits, point: np.ndarray, bounds: np.ndarray) -> tuple[Maximum, bool]:
@@ -37,7 +38,8 @@ def scored_maximum(fits_at: Fits, point: np.ndarray, bounds: np.ndarray) -> tupl
         if not (np.isfinite(changes).all() and probes.all()):
             break
         # A reading that jumps, as when it is left out, says nothing of the curvature.
-        gentle = np.clip(changes, -1, 1)
+        usual = np.sort(np.abs(changes))[:, -_JUMPS:].min(axis=1, keepdims=True)
+        gentle = np.clip(changes, -2 * usual, 2 * usual)
         information = gentle @ gentle.T + 1e-6 * np.eye(len(point))
         is_felt = information.diagonal() >= _FAINT
         slope = (changes.sum(axis=1) + information.diagonal() / 2) * is_felt
