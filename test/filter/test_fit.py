@@ -7,6 +7,7 @@ from kalman_likelihood import exact_fit, log_likelihood, simulate
 
 from lookahead import LookaheadError, Model, Motion, Normal, Sensor, Uniform, fit
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 POINTS = {"backend": None, "proposal": "transition", "particles": 1000}
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -72,7 +73,8 @@ def fit(
         except LookaheadError:
             return -math.inf
 
-    with Progress("fitting", in_logs=False) as progress:
+    with Progress("fitting", in_logs=False) as progress, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the filter's cloud is too narrow")  # as it is at many a bad point
         # Unguarded, so that a mistake in the model, the data or the options is reported.
         model = checked_model(make_model(**dict(zip(names, first.tolist(), strict=True))))
         if np.isnan(series("observations", observations, model.observation_size(sensor))).all():
@@ -96,6 +98,8 @@ def fit(
         top = search.finish()
         point = _with_signs_of_start(top, search.function, np.flatnonzero((origin > 0) & (top.point < 0)))
     values = scale.values(point)
+    if (model := model_at(values)) is not None:
+        evidence_of(model)  # for its warning, if even the best values do not explain the data
     is_vague = is_log & (top.errors > 1)  # beyond a factor of e, a plus or minus says nothing
     errors = np.where(is_vague, math.inf, top.errors) * np.abs(np.where(is_log, values, scale.units))
     return Fit(

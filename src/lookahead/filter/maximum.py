@@ -182,7 +182,10 @@ class Search:
         below, above = [each for each in fallen if each < best], [each for each in fallen if each > best]
         width = step
         if below and above:
-            vertex, width = _parabola(*((each, seen[each]) for each in (below[-1], best, above[0])))
+            _, width = _parabola(*((each, seen[each]) for each in (below[-1], best, above[0])))
+            lower = [each for each in offsets if seen[each] < top - 3 * self._noise]
+            around = max(each for each in lower if each < best), min(each for each in lower if each > best)
+            vertex, _ = _parabola(*((each, seen[each]) for each in (around[0], best, around[1])))
             if abs(vertex - best) > width / 4:
                 look(vertex)
                 best = vertex if seen[vertex] > top - self._noise else best
@@ -274,7 +277,11 @@ class Search:
                 self._noise = min(quadratic.scatter, _GROWTH * self._noise)
             if length > radius:
                 covariance += np.outer(basis @ step, basis @ step)
-                self._search_line(basis @ step / length, length)
+                before = self.height
+                for reach in (length, length / _GROWTH, length / _GROWTH**2):
+                    self._search_line(basis @ step / length, reach)
+                    if self.height > before or reach < _GROWTH * radius:
+                        break
                 continue
             if self._at(self.point + basis @ step) < self.height - self._fall:
                 basis = basis / 2
