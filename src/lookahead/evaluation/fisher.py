@@ -18,7 +18,7 @@ _PROBE, _FAINT = 0.4, 0.08  # squared lengths of a probe, in standard errors: th
 _NEGLIGIBLE = 0.2  # of a probe: a variance is not lowered beyond this
 _MOST_CHANGE = 10.0  # of a variance, in one step
 _GAIN_AT_TOP, _ROUGHNESS = 0.1, 4.0  # a promised gain that ends the search; one that may fail to come
-_STEPS = 12
+_STEPS = 20
 _JUMPS = 6  # the largest changes of single readings, which are not taken in full
 
 
@@ -37,12 +37,12 @@ def scored_maximum(fits_at: Fits, point: np.ndarray, bounds: np.ndarray) -> tupl
         probes, changes = np.array([probe for probe, _ in probed]), np.array([each for _, each in probed])
         if not (np.isfinite(changes).all() and probes.all()):
             break
-        # A reading that jumps, as when it is left out, says nothing of the curvature.
+        # A reading that jumps, as when it is left out, says nothing of slope or curvature.
         usual = np.sort(np.abs(changes))[:, -_JUMPS:].min(axis=1, keepdims=True)
         gentle = np.clip(changes, -2 * usual, 2 * usual)
         information = gentle @ gentle.T + 1e-6 * np.eye(len(point))
         is_felt = information.diagonal() >= _FAINT
-        slope = (changes.sum(axis=1) + information.diagonal() / 2) * is_felt
+        slope = (gentle.sum(axis=1) + information.diagonal() / 2) * is_felt
         floor = np.maximum(least, np.minimum(variances, _NEGLIGIBLE * probes))
         low = np.maximum(variances / _MOST_CHANGE, floor)
         high = np.minimum(np.maximum(variances * _MOST_CHANGE, variances + _MOST_CHANGE * probes), most)
@@ -52,7 +52,7 @@ def scored_maximum(fits_at: Fits, point: np.ndarray, bounds: np.ndarray) -> tupl
         gain, target = slope @ step - step @ information @ step / 2, variances + step * probes
         better = None if gain < _GAIN_AT_TOP else _along(at, variances, fits, target, gain, (floor, most))
         if better is None:
-            if gain > _ROUGHNESS:
+            if gain > _ROUGHNESS + np.abs(changes - gentle).sum(axis=1).max():
                 break
             variances = target if gain < _GAIN_AT_TOP else variances
             return _maximum(variances, probes, information, float(fits.sum())), True
@@ -82,7 +82,7 @@ def _along(
     gain: float,
     limits: tuple[np.ndarray, np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Better variances towards the target, and their fits. Far from the top, scoring's steps are too short."""
+    """Better variances towards the target, and their fits. Scoring's own steps are often too short."""
     for share in (1, 1 / 2, 1 / 4):
         best = variances + share * (target - variances)
         if (best_fits := at(best)).sum() > fits.sum():
@@ -92,7 +92,9 @@ def _along(
     least, most = limits
     while share >= 1 and best_fits.sum() - fits.sum() > 1.3 * gain:
         share *= 2
-        further = np.clip(variances + share * (target - variances), np.maximum(least, best / _MOST_CHANGE), most)
+        further = np.clip(
+            variances + share * (target - variances), np.maximum(least, best / _MOST_CHANGE), most
+        )
         if not (found := at(further)).sum() > best_fits.sum() + _GAIN_AT_TOP:
             break
         best, best_fits = further, found

@@ -98,7 +98,10 @@ def tune(
 
 
 def _maximise(
-    score_at: Callable[[np.ndarray, float, bool], _Score], bounds: np.ndarray, lengths: list[float], effort: Effort
+    score_at: Callable[[np.ndarray, float, bool], _Score],
+    bounds: np.ndarray,
+    lengths: list[float],
+    effort: Effort,
 ) -> Maximum:
     """On each length of the log in turn: by scoring if the evidence allows it, and else by a search."""
 
@@ -108,21 +111,27 @@ def _maximise(
     def fits(length: float, point: np.ndarray) -> np.ndarray:
         return np.array(score_at(point, length, False).fits[first:])
 
+    def first_smooth() -> int | None:
+        """The reading from which on the seed does not matter. A search for the robot may come before it."""
+        one, other = (score_at(search.point, lengths[0], True).fits for _ in range(2))
+        if len(one) != len(other) or not math.isfinite(sum(one) + sum(other)):
+            return None
+        count = int(np.sum(np.cumsum(np.square(np.subtract(one, other))[::-1]) > _SMOOTH))
+        return count if 3 * count < len(one) else None
+
     search = Search(partial(evidence, lengths[0]), np.zeros(bounds.shape[1]), bounds, effort)
     search.slide(np.ones(bounds.shape[1]))
-    one, other = (score_at(search.point, lengths[0], True).fits for _ in range(2))
-    # A search for the robot is random, so the first readings may have to be passed over.
-    randomness = np.cumsum(np.square(np.subtract(one, other))[::-1]) if len(one) == len(other) else np.ones(1)
-    first = int(np.sum(~(randomness < _SMOOTH)))
-    if 3 * first < len(randomness):
+    if (first := first_smooth()) is None:
+        search.climb()  # a track that is often lost is random, whatever the particles
+        first = first_smooth()
+    if first is not None:
         for length in lengths:
             top, has_converged = scored_maximum(partial(fits, length), search.point, bounds)
             search.point = top.point
         if has_converged:
             return top
-        lengths = lengths[-1:]
-    for length in lengths:
-        search.function = partial(evidence, length)
+    if first is not None or len(lengths) > 1:
+        search.function = partial(evidence, lengths[-1])
         search.climb()
     search.walk()
     return search.finish()
