@@ -98,8 +98,8 @@ def fit(
         top = search.finish()
         point = _with_signs_of_start(top, search.function, np.flatnonzero((origin > 0) & (top.point < 0)))
     values = scale.values(point)
-    if (model := model_at(values)) is not None:
-        evidence_of(model)  # for its warning, if even the best values do not explain the data
+    if (best := model_at(values)) is not None:
+        evidence_of(best)  # for its warning, if even the best values do not explain the data
     is_vague = is_log & (top.errors > 1)  # beyond a factor of e, a plus or minus says nothing
     errors = np.where(is_vague, math.inf, top.errors) * np.abs(np.where(is_log, values, scale.units))
     return Fit(
