@@ -75,6 +75,7 @@ class Estimator:
         self._timeline = Timeline(self._tracker, on_settled)
         self._guard = StampGuard(self._health.note_drop)
         self._earlier: Counter[str] = Counter()  # the counts of the runs before a restart
+        self._fresh_pose: Any = None  # set since the last message, so it is meant for the next
         self._clock_lead = 0.0  # of the receiver's clock over the stamps
         self._start()
 
@@ -197,6 +198,7 @@ class Estimator:
             self._health.note_drop(_POSE_INPUT, dropped := _as_dropped(error))
             return str(dropped)
         self._health.note_used(_POSE_INPUT, [])
+        self._fresh_pose = pose, covariance
         return None
 
     def set_map_message(self, message: Any) -> str | None:
@@ -222,12 +224,14 @@ class Estimator:
     def reset(self) -> None:
         """Start again as configured. The counts go on."""
         self._guard.reset()
+        self._fresh_pose = None
         self._start()
 
     def relocalize(self) -> None:
         """Forget the pose: search for it, or draw a model that has none from its prior."""
         self._timeline.settle_all()
         self._tracker.relocalize()
+        self._fresh_pose = None
 
     def check(self, changes: Mapping[str, Any]) -> Settings:
         """What `reconfigure` would lead to, or its `SettingError`. Any thread may ask this at any time."""
@@ -340,6 +344,8 @@ class Estimator:
             if entry is None:
                 self._earlier["restarts"] += 1
                 self._start()
+                if self._fresh_pose:
+                    self._place(*self._fresh_pose)
                 continue
             try:
                 new = self._timeline.insert(entry, self._history / entry.unit, started)
@@ -347,6 +353,7 @@ class Estimator:
                 self._health.note_drop(entry.input, dropped)
             else:
                 self._health.note_used(entry.input, new)
+                self._fresh_pose = None
                 steps += new
             started = perf_counter()
         if steps:
