@@ -57,4 +57,6 @@ class _IndexedFile:
 
 def _channel(connection: Connection) -> Channel:
     encoding = getattr(connection.ext, "serialization_format", "cdr")
-    return Channel(str(connection.topic), str(connection.msgtype), str(connection.msgdef.data), str(encoding))
+    topic, kind, definition = map(str, (connection.topic, connection.msgtype, connection.msgdef.data))
+    offers = tuple(getattr(connection.ext, "offered_qos_profiles", ()))
+    return Channel(topic, kind, definition, str(encoding), offers)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import bz2
 import sys
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import lz4.frame
@@ -34,6 +34,7 @@ class Channel:
     type: str
     definition: str = ""
     encoding: str = "cdr"
+    offers: tuple[Any, ...] = field(default=(), compare=False)  # each publisher's `rosbags.interfaces.Qos`
 
 
 class Record(NamedTuple):
