@@ -5,7 +5,6 @@
 Whatever fails on the way is dropped and counted. One thread at a time may use an estimator.
 """
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -17,8 +16,8 @@ from numpy.typing import NDArray
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.belief import Belief
+from lookahead.estimator.decoding import check_frame, decode, in_si_units
 from lookahead.estimator.health import Health, Status
-from lookahead.estimator.inputs import check_frame, decode
 from lookahead.estimator.mountings import Mountings
 from lookahead.estimator.outcome import Outcome, Pose
 from lookahead.estimator.particle_count import ParticleCount
@@ -33,8 +32,9 @@ from lookahead.filter.tape import Tape
 from lookahead.maps.occupancy import OccupancyMap, map_from_message
 from lookahead.models.covariance import usable_covariance
 from lookahead.models.events import FARTHEST, Dropped, Entry, Event, checked
-from lookahead.models.parts import Input
+from lookahead.models.parts import TRANSFORMS, Input
 from lookahead.models.planar import planar_covariance, planar_pose
+from lookahead.models.sensors.gnss import Gnss
 from lookahead.settings.schema import SettingError, Settings
 
 MAX_STAMP = 1e12  # seconds: beyond this a stamp is in another unit, or garbage
@@ -67,6 +67,7 @@ class Estimator:
             methods.insert(0, _MATCHING if looks_ahead else Method("bootstrap", None, "transition"))
         self._method = max(methods, key=lambda method: method.backend or "")
         self._mountings = Mountings()
+        self._gnss = next((part for part in parts.sensors if isinstance(part, Gnss)), None)
         self._belief = Belief(self._filter, Tape(self.model.motion.controls) if smooths else None)
         self.has_pose = self._belief.has_pose
         self._tracker = Tracker(self._belief, parts)
@@ -101,10 +102,21 @@ class Estimator:
 
     @property
     def wants_transforms(self) -> bool:
-        """Whether a sensor's mounting has to come from the static transforms."""
-        return any(
-            getattr(each.part, "is_mounted_by_tf", False) and not each.has_offset for each in self.inputs
-        )
+        """Whether a sensor's mounting may come from the static transforms."""
+        return any(each.has_frame or each.type == TRANSFORMS for each in self.inputs)
+
+    @property
+    def needs_transforms(self) -> bool:
+        """Whether a sensor is of no use without them."""
+        return any(each.has_frame and each.part.needs_mount for each in self.inputs)
+
+    @property
+    def datum(self) -> tuple[float, ...] | None:
+        """The latitude, longitude and altitude of the map's origin, once a GNSS input has one."""
+        return self._gnss.datum.origin if self._gnss and self._gnss.datum else None
+
+    def geodetic(self, x: float, y: float) -> tuple[float, float, float] | None:
+        return self._gnss.datum.geodetic(x, y) if self._gnss and self._gnss.datum else None
 
     @property
     def match_quality(self) -> float | None:
@@ -126,14 +138,15 @@ class Estimator:
         ]
 
     def decode(self, topic: str, message: Any, received: float) -> list[Event]:
-        """An event for each input that is bound to the topic."""
+        """The events of each input that is bound to the topic."""
         events, started = [], perf_counter()
         for source in self._by_topic.get(topic, ()):
-            try:
-                events.append(decode(source, message, received))
-            except Dropped as dropped:
-                self._health.note_arrival(source.name, received)
-                self._health.note_drop(source.name, dropped)
+            for found in decode(source, message, received):
+                if isinstance(found, Dropped):
+                    self._health.note_arrival(source.name, received)
+                    self._health.note_drop(source.name, found)
+                elif source.type != TRANSFORMS or self._takes(found, source):
+                    events.append(found)
         self._timeline.unbilled += perf_counter() - started
         return events
 
@@ -146,8 +159,16 @@ class Estimator:
         try:
             time = None if event.time is None else checked((event.time,), "the stamp", 1, MAX_STAMP)[0]
             self._health.note_arrival(source.name, (time or 0.0) if received is None else received)
-            if event.mount is None and getattr(source.part, "is_mounted_by_tf", False):
-                event = replace(event, mount=self._mount(source, event.frame))
+            if (
+                source.has_frame
+                and event.mount is None
+                and (mount := self._mount(source, event.frame)) is not None
+            ):
+                event = replace(event, mount=mount)
+            if source.delay and time is not None:
+                event = replace(event, time=time - source.delay)
+            if source.factor:
+                event = in_si_units(event, source)
             entry = self._tracker.check(event, source)
         except (Dropped, TypeError, ValueError, ArithmeticError, LookupError) as error:
             self._health.note_drop(source.name, _as_dropped(error))
@@ -280,19 +301,36 @@ class Estimator:
             "proposal": self._method.proposal,
             "why": self._method.reason,
             "particles": self._filter.particles,
+            **({"datum": list(self.datum)} if self.datum else {}),
+            "unmounted": dict(self._health.unmounted),
             "too_narrow": self._health.narrow_steps,
         }
 
-    def _mount(self, source: Input, frame: str) -> NDArray[np.float64]:
-        base = self.settings["base_link_frame"]
-        if source.has_offset or frame.lstrip("/") in ("", base.lstrip("/")):
-            x, y, z, yaw = source.offset
-            cos, sin = math.cos(yaw), math.sin(yaw)
-            return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, z], [0, 0, 0, 1]])
-        if (mount := self._mountings.between(base, frame)) is None:
+    def _mount(self, source: Input, frame: str) -> NDArray[np.float64] | None:
+        """None if the sensor is at the robot's origin, or is taken to be."""
+        base, frame = self.settings["base_link_frame"].lstrip("/"), source.child_frame or frame.lstrip("/")
+        if frame in ("", base):
+            return None
+        if (mount := self._mountings.between(base, frame)) is not None:
+            self._health.unmounted.pop(source.name, None)
+        elif source.part.needs_mount:
             fix = f"publish it on /tf_static, or set base_link_frame or inputs.{source.name}.offset"
             raise Dropped("no mounting", f"nothing says where {frame[:80]!r} is on {base!r}: {fix}")
+        else:
+            self._health.unmounted[source.name] = frame[:80]
         return mount
+
+    def _takes(self, event: Event, source: Input) -> bool:
+        """Whether a transform is for that input. Odometry leads from its frame to one on the robot."""
+        if not source.is_motion:
+            return self._tracker.part_of(source).takes(event, source)
+        child, base = event.frame.lstrip("/"), self.settings["base_link_frame"]
+        is_ours = (
+            child == source.child_frame
+            if source.child_frame
+            else self._mountings.between(base, child) is not None
+        )
+        return is_ours and source.frame in ("any", event.source.lstrip("/"))
 
     def _counts(self) -> dict[str, int]:
         return {
@@ -315,7 +353,8 @@ class Estimator:
         self.settings: Settings = settings
         self.inputs = inputs = inputs_for(settings, self.names)
         self._tracker.configure(settings, inputs)
-        self._history = settings["history_length"]
+        delays = [0.0, *(each.delay for each in inputs)]
+        self._history = settings["history_length"] + max(delays) - min(delays)
         self._by_topic = {
             each.topic: [other for other in inputs if other.topic == each.topic] for each in inputs
         }

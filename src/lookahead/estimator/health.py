@@ -40,6 +40,10 @@ class _Tally:
     fit: dict[str, float] = field(default_factory=dict)  # the share of each source's recent readings that fit
 
 
+def unmounted_note(name: str, frame: str) -> str:
+    return f"nothing says how {frame!r} is mounted, so that is guessed: publish it on /tf_static, or set inputs.{name}.offset"
+
+
 class Health:
     def __init__(self, inputs: tuple[Input, ...]) -> None:
         self._tallies = {source.name: _Tally() for source in inputs}
@@ -47,6 +51,7 @@ class Health:
         self._ess = 1.0
         self.steps = self.outliers = self.dropped = self.narrow_steps = 0
         self.distrusted: Counter[str] = Counter()  # readings, by the name of their source
+        self.unmounted: dict[str, str] = {}  # by input, a frame that the static transforms do not know
 
     @property
     def used(self) -> dict[str, int]:
@@ -92,7 +97,9 @@ class Health:
             faults.append("a stamp has jumped, and its message waits for others to agree")
         if not self.steps:
             faults.append("no measurement yet")
-        values = {name: value for name, value in summary.items() if name not in ("used", "drops")}
+        values = {
+            name: value for name, value in summary.items() if name not in ("used", "drops", "unmounted")
+        }
         return Status(
             "filter", WARN if faults else OK, "; ".join(faults) or "tracking", {"ess": self._ess, **values}
         )
@@ -130,7 +137,10 @@ class Health:
                 faults.append(
                     f"most readings of {', '.join(poor[:10])} do not fit: check its place and its noise"
                 )
-        return Status(f"input {name}", level if faults else OK, "; ".join(faults) or "receiving", values)
+        notes = [unmounted_note(name, self.unmounted[name])] if name in self.unmounted else []
+        return Status(
+            f"input {name}", level if faults else OK, "; ".join([*(faults or ["receiving"]), *notes]), values
+        )
 
     def _tally(self, name: str) -> _Tally:
         return self._tallies.get(name) or self._tallies.setdefault(name, _Tally())

@@ -1,4 +1,4 @@
-"""The configured inputs: their topics, the part that each is for, and how a message becomes an event."""
+"""The configured inputs: their topics, and the part that each is for."""
 
 import re
 from dataclasses import replace
@@ -6,16 +6,19 @@ from typing import Any
 
 from lookahead.estimator.setup.presets import PRESETS, WHOLE_MODEL, Preset
 from lookahead.estimator.setup.user_code import user_parts
-from lookahead.models.events import Dropped, Event
 from lookahead.models.fields import FieldPath
 from lookahead.models.motions import MOTIONS
+from lookahead.models.motions.coasting import Coasting
+from lookahead.models.motions.gyro import Imu
 from lookahead.models.motions.odometry import Odometry
-from lookahead.models.parts import Input
+from lookahead.models.motions.twist import Twist
+from lookahead.models.parts import TRANSFORMS, Input
 from lookahead.models.sensors import SENSORS
+from lookahead.models.sensors.range import Range
 from lookahead.settings.schema import SettingError, Settings
 
 MAX_INPUTS = 256
-_YOUNG_CLOCK_SECONDS = 1.0
+_OFF = "none"
 
 
 def declared_inputs(settings: Settings) -> tuple[Input, ...]:
@@ -26,7 +29,11 @@ def declared_inputs(settings: Settings) -> tuple[Input, ...]:
         name, _, field = key.partition(".")
         given.setdefault(name, {})[field] = value
     # Without any type, settings such as inputs.odometry.topic only adjust the usual inputs.
-    if not any(values.get("type") for values in given.values()):
+    is_off = {name: values.get("use", "").lower() == _OFF for name, values in given.items()}
+    if not any(
+        values.get("type") or (values.get("use") and name not in preset.inputs and not is_off[name])
+        for name, values in given.items()
+    ):
         given = {name: {} for name in preset.inputs} | given
     if len(given) > MAX_INPUTS:
         raise SettingError(f"there are {len(given)} inputs, and the most is {MAX_INPUTS}")
@@ -36,10 +43,11 @@ def declared_inputs(settings: Settings) -> tuple[Input, ...]:
             name, values if values.get("type") else {**preset.inputs.get(name, {}), **values}, settings, parts
         )
         for name, values in sorted(given.items())
+        if not is_off.get(name)
     ]
     types: dict[str, str] = {}
     for source in inputs:
-        if types.setdefault(source.topic, source.type) != source.type:
+        if source.type and types.setdefault(source.topic, source.type) != source.type:
             raise SettingError(
                 f"the topic {source.topic} cannot be both {types[source.topic]} and {source.type}"
             )
@@ -49,8 +57,12 @@ def declared_inputs(settings: Settings) -> tuple[Input, ...]:
             )
     if all(source.is_motion for source in inputs):
         raise SettingError("the inputs hold no measurement: declare one, such as inputs.ranges.type")
+    if (imu := next((each for each in inputs if each.part is Imu), None)) and not any(
+        each.part in (Odometry, Twist) for each in inputs
+    ):
+        raise SettingError(f"inputs.{imu.name} gives a yaw rate, which needs odometry or a twist beside it")
     # Odometry messages that are bound as a control still say where the robot is in the odometry's frame.
-    controls = [each for each in inputs if each.is_motion and each.type in Odometry.types]
+    controls = [each for each in inputs if each.use == "control" and each.type == Odometry.types[0]]
     if controls and not any(each.part is Odometry for each in inputs):
         frame, name = settings["odom_frame"].lstrip("/"), f"{controls[0].name}_pose"
         inputs.append(replace(controls[0], name=name, part=Odometry, fields=(), frame=frame, is_implied=True))
@@ -64,14 +76,15 @@ def _parts(settings: Settings, preset: Preset) -> dict[str, Any]:
     for part in (*user_parts(settings["parts"]), *shipped):
         if parts.setdefault(part.use, part) is not part:
             raise SettingError(f"two parts have the use {part.use}: give yours another")
+    del parts[Coasting.use]  # it has no input
     return parts
 
 
 def _input(name: str, values: dict[str, Any], settings: Settings, parts: dict[str, Any]) -> Input:
     match = re.fullmatch(r"(\w+)/(?:msg/)?(\w+)", values.get("type", ""), re.ASCII)
-    if not match:
+    if not match and (values.get("type") or not values.get("use")):
         raise SettingError(f"inputs.{name}.type must name a message type, such as sensor_msgs/msg/Range")
-    message_type = f"{match[1]}/msg/{match[2]}"
+    message_type = f"{match[1]}/msg/{match[2]}" if match else ""
     fields = tuple(map(FieldPath.parse, values.get("fields", ())))
     usual = [
         use
@@ -83,13 +96,21 @@ def _input(name: str, values: dict[str, Any], settings: Settings, parts: dict[st
         raise SettingError(
             f"inputs.{name}.use must be one of {', '.join(parts)} with model {settings['model']}"
         )
-    if not fields and message_type not in part.types:
+    message_type = message_type or next(iter(part.types), "")  # a CSV file needs none
+    if message_type and not fields and message_type not in part.types:
         raise SettingError(f"inputs.{name}.fields must say where in a {message_type} the {use} is")
     if values.get("offset") and part in WHOLE_MODEL[:2]:
         raise SettingError(f"inputs.{name}.offset is for a robot's parts: put it in your sensor's function")
+    # A sensor_msgs/Range names its beacon where other messages name their frame, and a fix names the map.
+    is_named_by_frame = (
+        part.label
+        and not values.get("beacon")
+        and (message_type == Range.types[0] or (fields and not fields[0].is_for_each))
+    )
+    names_frame = message_type in Odometry.types or not (part.frame or is_named_by_frame)
     return Input(
         name=name,
-        topic=values.get("topic") or name,
+        topic=values.get("topic") or ("/tf" if message_type == TRANSFORMS else name),
         type=message_type,
         part=part,
         fields=fields,
@@ -98,66 +119,24 @@ def _input(name: str, values: dict[str, Any], settings: Settings, parts: dict[st
         beacon=FieldPath.parse(values["beacon"]) if values.get("beacon") else None,
         stamp=FieldPath.parse(values["stamp"]) if values.get("stamp") else None,
         frame=(values.get("frame") or (settings[part.frame] if part.frame else "any")).lstrip("/"),
-        offset=(*values.get("offset", ()), 0.0, 0.0, 0.0, 0.0)[:4],
+        offset=(*values.get("offset", ()), *[0.0] * 6)[:6],
         has_offset=bool(values.get("offset")),
         noise=values.get("noise", ()),
         timeout=values.get("timeout") or settings["sensor_timeout"],
+        child_frame=values.get("child_frame", "").lstrip("/"),
+        has_frame=bool(
+            part.is_mounted and not values.get("offset") and (names_frame or values.get("child_frame"))
+        ),
+        delay=values.get("delay", 0.0),
+        factor=tuple(values.get("factor", ())),
+        file=values.get("file", ""),
+        columns=tuple(values.get("columns", ())),
     )
 
 
-def decode(source: Input, message: Any, received: float) -> Event:
-    """The event in a message. Raises `Dropped` if there is none."""
-    try:
-        event = Event(_time(source, message, received), None, source.name)
-        check_frame(message, source.frame, f"inputs.{source.name}.frame")
-        if source.part.label:
-            event.source = str(
-                source.beacon.read(message) if source.beacon else message.header.frame_id
-            ).lstrip("/")
-        if source.fields:
-            event.values = _within_limits(source, message)
-            event.context = tuple(number for path in source.context for number in path.numbers(message))
-        else:
-            source.part.decode(message, event)
-        return event
-    except (AttributeError, TypeError, ValueError, LookupError, OverflowError) as error:
-        raise Dropped("wrong type", f"expected a {source.type}: {error}") from None
-
-
-def _within_limits(source: Input, message: Any) -> tuple[float | None, ...]:
-    """The values of the fields. A range beyond its message's own limits is missing (REP 117)."""
-    low = getattr(message, "range_min", getattr(message, "min_range", 0))
-    high = getattr(message, "range_max", getattr(message, "max_range", 0))
-    values = tuple(
-        None
-        if low < high and path.parts[0] in ("range", "ranges") and (low > value or value > high)
-        else value
-        for path in source.fields
-        for value in path.numbers(message)
-    )
-    if values and values.count(None) == len(values):
-        raise Dropped("out of range", f"it is outside the message's own {low:g} to {high:g} m")
-    return values
-
-
-def check_frame(message: Any, expected: str, setting: str) -> None:
-    if expected != "any":
-        frame = getattr(getattr(message, "header", None), "frame_id", "").lstrip("/")
-        if frame and frame != expected:
-            raise Dropped(
-                "wrong frame", f"{frame[:80]!r} is not {expected!r}; if they are one, set {setting}"
-            )
-
-
-def _time(source: Input, message: Any, received: float) -> float:
-    """The message's time in seconds: its own if it has one, else when it was received."""
-    if source.stamp is None:
-        stamp = getattr(getattr(message, "header", None), "stamp", None)
-    else:
-        stamp = None if source.stamp.text == "arrival" else source.stamp.read(message)
-    if stamp is None:
-        return received
-    # A division of integers rounds once, so a time that was read from text comes back as the same float.
-    time = (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9 if hasattr(stamp, "sec") else float(stamp)
-    # Some drivers never stamp. On a simulated clock that has just begun, zero is a time like any other.
-    return received if time == 0 and received > _YOUNG_CLOCK_SECONDS else time
+def require_type(source: Input) -> None:
+    """Only a CSV file can do without."""
+    if not source.type:
+        raise SettingError(
+            f"inputs.{source.name}.type must name a message type, and its `fields` the {source.use}"
+        )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lookahead.models.events import FARTHEST, Dropped, checked
+from lookahead.models.planar import rotation_of
 
 MAX_FRAMES = 4096
 MAX_FRAME_LENGTH = 256
@@ -71,12 +72,6 @@ class Mountings:
 def _matrix(transform: Any, what: str) -> Matrix:
     shift, turn = transform.translation, transform.rotation
     numbers = checked((shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w), what, 7, FARTHEST)
-    length = np.linalg.norm(numbers[3:])
-    if length < 1e-6:
-        raise Dropped("invalid quaternion", f"that of {what} is zero")
-    x, y, z, w = np.array(numbers[3:]) / length
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     matrix = np.eye(4)
-    matrix[:3, :3] += 2 * w * cross + 2 * cross @ cross
-    matrix[:3, 3] = numbers[:3]
+    matrix[:3, :3], matrix[:3, 3] = rotation_of(turn), numbers[:3]
     return matrix

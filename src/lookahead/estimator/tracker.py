@@ -22,7 +22,7 @@ from lookahead.model import view_of, view_without
 from lookahead.models.assembly import calibrations_of
 from lookahead.models.covariance import NO_INFORMATION
 from lookahead.models.events import Dropped, Entry, Event
-from lookahead.models.parts import Input, Move, Reading
+from lookahead.models.parts import Input, Move, Reading, SensorPart
 from lookahead.models.planar import Planar
 from lookahead.settings.schema import Settings
 
@@ -80,6 +80,9 @@ class Tracker:
         if names := [self.name_of(source) for source in watch.trust.disagreeing]:
             doubts.append(f"distrusting {', '.join(sorted(names)[:10])}, whose readings do not fit")
         return [doubt for doubt in doubts if doubt]
+
+    def part_of(self, source: Input) -> SensorPart:
+        return self._parts[source.name]
 
     def name_of(self, source: Source) -> str:
         """Such as `ranges/door`, `gps/x` or `observation/ranges/2`."""
@@ -202,6 +205,9 @@ class Tracker:
             trust = watch.trust.heard(entry.input, reading.source, time, innovations)
             has_residuals = belief.probe(reading.sensor).gives_residuals and is_placed
             left_out, has_strayed = self._left_out(entry, trust, innovations, has_residuals)
+            left_out = (
+                [bool(each) for each in innovations] if part.fails_whole and any(left_out) else left_out
+            )
             if not is_placed:
                 belief.take(
                     reading._replace(z=(None,) * len(left_out)), move, innovations, left_out, readings

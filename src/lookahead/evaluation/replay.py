@@ -13,6 +13,7 @@ import numpy as np
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
+from lookahead.estimator.health import unmounted_note
 from lookahead.estimator.outcome import Outcome
 from lookahead.evaluation.estimate_files import ESTIMATES, SMOOTHED, TRAJECTORY, EstimateFiles
 from lookahead.evaluation.metrics import Metrics, Score, key_of
@@ -182,6 +183,7 @@ def _doubts(summary: dict[str, Any]) -> list[str]:
     doubts += [f"{count} readings of {name} were distrusted" for name, count in sorted(often.items())]
     if (narrow := summary["too_narrow"]) > _OFTEN * summary["steps"]:
         doubts.append(f"the cloud was too narrow in {narrow} of {summary['steps']} steps: {ADVICE}")
+    doubts += [unmounted_note(*each) for each in summary["unmounted"].items()]
     if restarts := summary["restarts"]:
         doubts.append(f"the log's clock went back, and the filter started again: {restarts} in all")
     if invalid := summary["invalid_particles"]:

@@ -5,14 +5,19 @@ from dataclasses import replace
 from functools import wraps
 from typing import Any
 
+import numpy as np
+
 from lookahead.errors import ModelError
 from lookahead.model import Model, Motion
 from lookahead.models.parts import Calibration, MotionPart, SensorPart
 from lookahead.noise import Normal
 
+_RELEASED = "range_scale", "yaw_rate_bias"  # programs know these by their places in the state
+
 
 def calibrations_of(motion: MotionPart, sensors: Sequence[SensorPart]) -> list[Calibration]:
-    return [each for part in (*sensors, motion) for each in part.calibrations()]
+    found = [each for part in (*sensors, motion) for each in part.calibrations()]
+    return sorted(found, key=lambda each: each.name not in _RELEASED)
 
 
 def assemble(motion: MotionPart, sensors: Sequence[SensorPart], used: Collection[str]) -> Model:
@@ -34,7 +39,9 @@ def assemble(motion: MotionPart, sensors: Sequence[SensorPart], used: Collection
 
     def move(x: Any, v: Any, step: Any) -> list[Any]:
         sources = len(own.noise)
-        drifted = x[len(motion.prior) :] + step.control[own.controls :] * v[sources:]
+        drifted = map(
+            _drifted, calibrations, x[len(motion.prior) :], step.control[own.controls :], v[sources:]
+        )
         return [*by_name(own.function)(x, v[:sources], step), *drifted]
 
     return Model(
@@ -48,4 +55,13 @@ def assemble(motion: MotionPart, sensors: Sequence[SensorPart], used: Collection
         },
         angles=motion.angles,
         constraint=motion.constraint,
+    )
+
+
+def _drifted(calibration: Calibration, value: Any, spread: Any, noise: Any) -> Any:
+    if not calibration.is_bounded:
+        return value + spread * noise
+    kept = np.exp(-0.5 * (spread / calibration.std) ** 2)
+    return (
+        calibration.mean + kept * (value - calibration.mean) + calibration.std * np.sqrt(1 - kept**2) * noise
     )

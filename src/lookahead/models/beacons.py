@@ -27,15 +27,18 @@ def beacons(
     outlier_factor: float = 10.0,
     sensors: Collection[str] = ("range",),
     off_centre: bool = False,
+    bias_error: float = 0.0,
 ) -> Model:
     """The model, with those of the sensors `range`, `position` and `pose` that are named.
 
     Unless `off_centre`, sensors sit on the robot's origin and their x, y in the context is ignored. The prior
-    of the pose only holds a place: start the filter with `reset`.
+    of the pose only holds a place: start the filter with `reset`. A `bias_error` above 0 adds the state
+    `range_bias`, and a last control by which it drifts.
     """
     schema = Schema(*Odometry.declares, *Range.declares)
     given = {
         "range.scale_error": scale_error,
+        "range.bias_error": bias_error,
         "odometry.yaw_rate_bias": yaw_rate_bias,
         "range.outlier_share": outlier_share,
         "range.outlier_factor": outlier_factor,

@@ -23,7 +23,8 @@ class Event:
     dt: float | None = None  # that step's length; without it the time since the last step, or else 1
     control: Sequence[float] | None = None
     frame: str = ""  # the sensor's
-    mount: Any = None  # its pose on the robot, (4, 4), for a part that is mounted by TF
+    mount: Any = None  # its pose on the robot, (4, 4), if the static transforms give it
+    orientation: Any = None  # the message's quaternion, where a yaw alone would not do
 
 
 @dataclass(slots=True)

@@ -1,4 +1,4 @@
-"""Field paths: `pose.pose.position.x`, `ranges[3]`, `pose.orientation.yaw`.
+"""Field paths: `pose.pose.position.x`, `ranges[3]`, `pose.orientation.yaw`, `markers[*].id`.
 
 A path is parsed, never evaluated, and reaches only public attributes and list items. One that ends at a list
 gives all its numbers, one that ends at a vector or point gives x, y, z, and a quaternion has a `yaw`.
@@ -14,8 +14,9 @@ from lookahead.models.planar import yaw_of
 from lookahead.settings.schema import SettingError
 
 _NAME = r"[A-Za-z][A-Za-z0-9_]*"
-_PATH = re.compile(rf"{_NAME}(\.{_NAME}|\[-?[0-9]{{1,9}}\])*")
-_PART = re.compile(rf"({_NAME})|\[(-?[0-9]+)\]")
+_PATH = re.compile(rf"{_NAME}(\.{_NAME}|\[-?[0-9]{{1,9}}\]|\[\*\])*")
+_PART = re.compile(rf"({_NAME})|\[(-?[0-9]+|\*)\]")
+_EACH = "*"
 MAX_PATH_LENGTH = 256
 
 
@@ -26,11 +27,23 @@ class FieldPath:
 
     @staticmethod
     def parse(text: str) -> "FieldPath":
-        if len(text) > MAX_PATH_LENGTH or not _PATH.fullmatch(text):
+        if len(text) > MAX_PATH_LENGTH or text.count("*") > 1 or not _PATH.fullmatch(text):
             raise SettingError(
-                f"{text[:80]!r} is not a field path: write it like pose.position.x or ranges[3]"
+                f"{text[:80]!r} is not a field path: write it like pose.position.x, ranges[3] or ranges[*].range"
             )
-        return FieldPath(text, tuple(name or int(index) for name, index in _PART.findall(text)))
+        parts = (name or (index if index == _EACH else int(index)) for name, index in _PART.findall(text))
+        return FieldPath(text, tuple(parts))
+
+    @property
+    def is_for_each(self) -> bool:
+        return _EACH in self.parts
+
+    def count(self, message: Any) -> int:
+        """Of the items that `[*]` stands for."""
+        return len(FieldPath(self.text, self.parts[: self.parts.index(_EACH)]).read(message))
+
+    def at(self, index: int) -> "FieldPath":
+        return FieldPath(self.text, tuple(index if part == _EACH else part for part in self.parts))
 
     def read(self, message: Any) -> Any:
         value = message

@@ -6,9 +6,11 @@ function. Those functions get the state by name, as in `x["yaw"]`, so a part fit
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -18,17 +20,19 @@ from lookahead.model import Likelihood, Motion, Sensor
 from lookahead.models.events import Dropped as Dropped
 from lookahead.models.events import Entry, Event, checked
 from lookahead.models.fields import FieldPath
-from lookahead.models.planar import ORIGIN, Planar
+from lookahead.models.planar import ORIGIN, Planar, mounting
 from lookahead.noise import Normal
 from lookahead.settings.schema import Setting as Setting
 from lookahead.settings.schema import Settings
 
 __all__ = ["Calibration", "Dropped", "Reading", "SensorPart", "Setting"]
 
+TRANSFORMS = "tf2_msgs/msg/TFMessage"  # each of its transforms is an event
+
 
 @dataclass(frozen=True)
 class Input:
-    """The `inputs.NAME.*` settings, with what they leave open filled in. `offset` is (x, y, z, yaw)."""
+    """The `inputs.NAME.*` settings, with what they leave open filled in. `offset` is x, y, z, yaw, pitch, roll."""
 
     name: str
     topic: str
@@ -45,6 +49,12 @@ class Input:
     timeout: float
     has_offset: bool = False
     is_implied: bool = False  # by another input, so a log need not have it
+    child_frame: str = ""  # the sensor's, whatever its messages say
+    has_frame: bool = False  # whether its events name the sensor's frame, and no offset overrules that
+    delay: float = 0.0
+    factor: tuple[float, ...] = ()
+    file: str = ""
+    columns: tuple[str, ...] = ()
 
     @property
     def use(self) -> str:
@@ -52,7 +62,21 @@ class Input:
 
     @property
     def is_motion(self) -> bool:
-        return issubclass(self.part, MotionPart)
+        return bool(self.part.is_motion)
+
+    @cached_property
+    def mount(self) -> np.ndarray:
+        return mounting(*self.offset)
+
+    def mount_of(self, event: Event) -> np.ndarray:
+        """The sensor's pose on the robot, (4, 4)."""
+        return self.mount if event.mount is None else event.mount
+
+    def placing(self, event: Event) -> tuple[float, ...]:
+        """Its x, y, z and yaw."""
+        if event.mount is None:
+            return self.offset[:4]
+        return *event.mount[:3, 3].tolist(), math.atan2(event.mount[1, 0], event.mount[0, 0])
 
 
 class Calibration(NamedTuple):
@@ -62,6 +86,7 @@ class Calibration(NamedTuple):
     mean: float
     std: float
     drift: float = 0.0
+    is_bounded: bool = False  # it is drawn back to its mean, so that its spread stays `std`
 
     @property
     def prior(self) -> Normal:
@@ -84,9 +109,13 @@ class Part:
     types: ClassVar[tuple[str, ...]] = ()  # the messages that `decode` knows
     frame: ClassVar[str] = ""  # the setting that names their usual frame
     columns: ClassVar[tuple[str, ...]] = ()  # of an event's values, in a CSV file
+    optional_columns: ClassVar[Mapping[str, float | None]] = {}  # of those, each with its default
     context_columns: ClassVar[Mapping[str, float | None]] = {}  # each with its default, if it has one
     label: ClassVar[str] = ""  # the column of an event's source
     places: ClassVar[str] = ""  # the settings, and the file of a replayed folder, that say where sources are
+    is_motion: ClassVar[bool] = False  # its events go to the motion
+    is_mounted: ClassVar[bool] = False  # its events get a `mount` from the static transforms
+    needs_mount: ClassVar[bool] = False  # and are dropped if those do not know their frame
 
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
         self.configure(settings, inputs)
@@ -111,7 +140,7 @@ class Part:
 
 
 class SensorPart(Part):
-    is_mounted_by_tf: ClassVar[bool] = False  # its events get a `mount`
+    fails_whole: ClassVar[bool] = False  # a reading with one wild component is left out altogether
     locator: Locator | None = None  # weighs its readings against a map, in place of a traced sensor
 
     def sensor(self) -> Sensor | Likelihood | None:
@@ -122,6 +151,10 @@ class SensorPart(Part):
         """Raises `Dropped` for an event that cannot be used."""
         z = checked(event.values, "the reading", len(self.columns), gaps=True)
         return Reading(z, checked(event.context, "the context", len(self.context_columns)), event.source)
+
+    def takes(self, event: Event, source: Input) -> bool:
+        """Whether one of the many transforms on a topic is for this input."""
+        return True
 
     def poses(self, reading: Reading, count: int, rng: np.random.Generator) -> np.ndarray | None:
         """(count, 3): x, y and yaw that would explain the reading, for a search to start from."""
@@ -150,6 +183,7 @@ class Outlook(NamedTuple):
 class MotionPart(Part, ABC):
     """Its `state` is what it has heard so far: an immutable value that the tracker keeps, and rewinds."""
 
+    is_motion = True
     prior: Mapping[str, Any]
     motion: Motion
     angles: Sequence[str]

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from lookahead.angles import wrap
 from lookahead.models.events import Dropped
 
@@ -42,6 +44,35 @@ def yaw_of(quaternion: Any) -> float:
     if not 1e-12 < x * x + y * y + z * z + w * w < math.inf:
         return math.nan
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def rotation_of(quaternion: Any) -> np.ndarray:
+    """(3, 3), from a quaternion message of any length."""
+    numbers = np.array([quaternion.x, quaternion.y, quaternion.z, quaternion.w], dtype=float)
+    if not 1e-6 < (length := math.hypot(*numbers)) < math.inf:
+        raise Dropped("invalid quaternion", "it is zero or not finite")
+    x, y, z, w = numbers / length
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    return np.eye(3) + 2 * w * cross + 2 * cross @ cross
+
+
+def mounting(x: float, y: float, z: float, yaw: float, pitch: float = 0.0, roll: float = 0.0) -> np.ndarray:
+    """A pose (4, 4), with the angles in the order of static_transform_publisher."""
+    matrix = np.eye(4)
+    for angle, (first, second) in zip((yaw, pitch, roll), ((0, 1), (2, 0), (1, 2)), strict=True):
+        turn, cos, sin = np.eye(4), math.cos(angle), math.sin(angle)
+        turn[[first, first, second, second], [first, second, first, second]] = cos, -sin, sin, cos
+        matrix = matrix @ turn
+    matrix[:3, 3] = x, y, z
+    return matrix
+
+
+def levelled(yaw: float, orientation: Any, mount: np.ndarray) -> float:
+    """The robot's yaw, from that of a frame on it. A tilted frame needs its whole orientation."""
+    if orientation is None or mount[2, 2] > 1 - 1e-9:
+        return yaw - math.atan2(mount[1, 0], mount[0, 0])
+    east, north, _ = rotation_of(orientation) @ mount[0, :3]
+    return math.atan2(north, east)
 
 
 def planar_pose(pose: Any) -> Planar:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import filterfalse
 
 from lookahead.estimator.estimator import Estimator
+from lookahead.estimator.inputs import require_type
 from lookahead.models.events import Event
 from lookahead.models.parts import Input
 from lookahead.recordings.bag_truth import read_truth_topic
@@ -41,6 +42,7 @@ class BagLog:
     def events(self, estimator: Estimator, allow_missing: bool = False) -> Iterator[Event]:
         absent = []
         for source in estimator.inputs:
+            require_type(source)
             channels = self._channels(source.topic)
             typed = [channel for channel in channels if full_type_name(channel.type) == source.type]
             if channels and not typed:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from lookahead.model import Model
 from lookahead.models.events import Event
 from lookahead.models.parts import Input
+from lookahead.settings.schema import SettingError
 from lookahead.tables.table import Table, column_name, read_table
 
 _FIRST_COMPONENT = ("", "0", "1", "_0", "_1")
@@ -38,8 +40,26 @@ def observation_table(path: Path, model: Model) -> Table:
 def _of_part(path: Path, source: Input, model: Model) -> Rows:
     """The columns that the input's part names."""
     part = source.part
-    table = read_table(path, ("time", *filter(None, [part.label]), *part.columns))
-    times, values, missing = table.times("time"), _matrix(table, part.columns), _missing(table, part.columns)
+    if len(source.columns) > len(part.columns):
+        raise SettingError(
+            f"inputs.{source.name}.columns names too many: a {source.use} has {', '.join(part.columns)}"
+        )
+    # Each value is the sum of some columns. Without any, it has its default.
+    chosen = [[column_name(term) for term in each.split("+")] for each in source.columns]
+    usual = [name for name in part.columns[len(chosen) :] if name not in part.optional_columns]
+    table = read_table(path, ("time", *filter(None, [part.label]), *chain(*chosen), *usual))
+    times, shape = table.times("time"), (len(table), len(part.columns))
+    values, missing = np.zeros(shape), np.zeros(shape, dtype=bool)
+    for index, name in enumerate(part.columns):
+        if terms := chosen[index] if index < len(chosen) else [name] * (name in table):
+            values[:, index], missing[:, index] = (
+                _matrix(table, terms).sum(axis=1),
+                _missing(table, terms).any(axis=1),
+            )
+        elif (default := part.optional_columns[name]) is None:
+            missing[:, index] = True
+        else:
+            values[:, index] = default
     labels = table.texts(part.label) if part.label else [""] * len(table)
     context = np.zeros((len(table), len(part.context_columns)))
     for column, (name, default) in zip(context.T, part.context_columns.items(), strict=True):
@@ -74,7 +94,8 @@ def _present(values: NDArray[np.float64], missing: NDArray[np.bool_]) -> list[fl
 
 def _controls(path: Path, source: Input, model: Model) -> Rows:
     table = read_table(path, ("time",))
-    times, values = table.times("time"), _matrix(table, _required(table, ["control"], model.motion.controls))
+    columns = list(map(column_name, source.columns)) or _required(table, ["control"], model.motion.controls)
+    times, values = table.times("time"), _matrix(table, columns)
     return Rows(times, lambda row: [Event(times.item(row), values[row].tolist(), source.name)])
 
 

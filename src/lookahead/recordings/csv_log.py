@@ -117,9 +117,9 @@ class _CsvFolder(CsvLog):
         inputs, map_file = declared_inputs(settings), self.path / MAP_FILE
         if any(source.use == "scan" for source in inputs) and not settings["map"] and map_file.is_file():
             settings = settings.updated({"map": str(map_file.resolve())})
-        for places in {source.part.places for source in inputs} - {""}:
+        for places, noun in {(each.part.places, each.part.label) for each in inputs if each.part.places}:
             if path := self._find(places):
-                listed = read_beacons(path)
+                listed = read_beacons(path, noun)
                 configured = {name: list(position) for name, position in settings.group(places).items()}
                 if (configured and configured != listed) or settings[f"{places}_file"]:
                     self.warn(f"the settings' {places} are replaced by those in {path.name}")
@@ -132,15 +132,22 @@ class _CsvFolder(CsvLog):
         return read_truth(path, names) if path else super().truth(names, topic)
 
     def _files(self, inputs: Sequence[Input], allow_missing: bool) -> dict[Input, Path]:
-        found = {source: self._find(source.name) or self._find(source.topic.strip("/")) for source in inputs}
+        found = {source: self._file_of(source) for source in inputs}
         files = {source: path for source, path in found.items() if path is not None}
-        if absent := ", ".join(f"{source.name}.csv" for source in inputs if source not in files):
+        if absent := ", ".join(
+            source.file or f"{source.name}.csv" for source in inputs if source not in files
+        ):
             if not (files and allow_missing):
                 present = ", ".join(file.name for file in self._present) or "no CSV file and no bag"
                 hint = "; --allow-missing replays the rest" if files else ""
                 raise LookaheadError(f"{self.path} has no {absent}; it holds {present}{hint}")
             self.warn(f"replayed without {absent}")
         return files
+
+    def _file_of(self, source: Input) -> Path | None:
+        if source.file:
+            return path if (path := self.path / source.file).is_file() else None
+        return self._find(source.name) or self._find(source.topic.strip("/"))
 
     def _find(self, stem: str) -> Path | None:
         matches = [file for file in self._present if file.stem.casefold() == stem.casefold()]

@@ -27,7 +27,7 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _SI_UNITS = "s|sec|seconds|m|metres|meters|rad|radians"
 _SI_UNIT = re.compile(rf"\s*[(\[]({_SI_UNITS})[)\]]$")
 _UNIT_CELL = re.compile(rf"[(\[]?({_SI_UNITS}|-|)[)\]]?")
-_TEXT_COLUMNS = ("beacon", "sensor")
+_TEXT_COLUMNS = ("beacon", "landmark", "sensor")
 _BLANK = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
 
 Row = tuple[int, list[str]]  # its line, and its cells
@@ -206,16 +206,16 @@ def _rows(path: Path, lines: Iterable[str], lines_above: int, delimiter: str) ->
         raise TableError(f"{path}, line {first}: {error}") from None
 
 
-def read_beacons(path: Path) -> dict[str, list[float]]:
+def read_beacons(path: Path, noun: str = "beacon") -> dict[str, list[float]]:
     """Each beacon's x, y and, if the file has that column, z."""
-    table = read_table(path, ("beacon", "x", "y"))
+    table = read_table(path, (noun, "x", "y"))
     positions = np.column_stack([table.numbers(axis) for axis in "xyz" if axis in table]).tolist()
     beacons: dict[str, list[float]] = {}
-    for line, name, position in zip(table.lines, table.texts("beacon"), positions, strict=True):
+    for line, name, position in zip(table.lines, table.texts(noun), positions, strict=True):
         if len(position) == 3 and math.isnan(position[2]):
             position.pop()
         if not name or not all(map(math.isfinite, position)):
-            raise table.error(line, "a beacon needs a name, x and y")
+            raise table.error(line, f"a {noun} needs a name, x and y")
         if beacons.setdefault(name, position) != position:
-            raise table.error(line, f"beacon {name!r} is listed twice, at different places")
+            raise table.error(line, f"{noun} {name!r} is listed twice, at different places")
     return beacons

@@ -10,6 +10,7 @@ from lookahead.filter.method import PROPOSALS
 from lookahead.filter.resampling import SCHEMES
 from lookahead.models.events import FARTHEST
 from lookahead.models.motions import MOTIONS
+from lookahead.models.motions.coasting import Coasting
 from lookahead.models.sensors import SENSORS
 from lookahead.settings.schema import Schema, Setting
 
@@ -185,36 +186,72 @@ INPUT_SETTINGS = (
         brings=settings_of_user_parts,
     ),
     Setting("inputs.*.topic", "", "The topic. Empty: the input's own name."),
-    Setting("inputs.*.type", "", "The message type, such as `nav_msgs/msg/Odometry`."),
+    Setting(
+        "inputs.*.type",
+        "",
+        "The message type, such as `nav_msgs/msg/Odometry`. Empty: the usual one of its `use`.",
+    ),
     Setting(
         "inputs.*.use",
         "",
-        f"The part that the messages are for: {', '.join(part.use for part in _PARTS)}, or one of `parts`. "
+        f"The part that the messages are for: {', '.join(part.use for part in _PARTS if part is not Coasting)}, "
+        "or one of `parts`; `none` turns the input off. "
         "Empty: what their type is usually for.",
     ),
     Setting(
         "inputs.*.fields",
         (),
-        "Paths to the values, such as `twist.linear.x` or `ranges[3]`. Empty: those of a known type.",
+        "Paths to the values, such as `twist.linear.x` or `ranges[3]`. With `ranges[*]`, each item is a reading. "
+        "Empty: those of a known type.",
         kind="strs",
     ),
     Setting("inputs.*.context", (), "Paths to the sensor's context, or to a range's variance.", kind="strs"),
     Setting("inputs.*.sensor", "", "The model's sensor that an observation is for, if it has several."),
-    Setting("inputs.*.beacon", "", "Path to the name of a range's beacon. Empty: that of a known type."),
+    Setting(
+        "inputs.*.beacon",
+        "",
+        "Path to the name of a beacon or landmark. Empty: that of a known type, or an item's index.",
+    ),
     Setting("inputs.*.stamp", "", "Path to the time, or `arrival`. Empty: `header.stamp`, else the arrival."),
     Setting("inputs.*.frame", "", "The `frame_id` of a fix or of odometry, if not the usual one; or `any`."),
     Setting(
         "inputs.*.offset",
         (),
-        "Where the sensor is mounted on the robot: [x, y], [x, y, z] or [x, y, z, yaw].",
+        "Where the sensor is mounted on the robot: [x, y], [x, y, z], [x, y, z, yaw] or "
+        "[x, y, z, yaw, pitch, roll]. Empty: as /tf_static says.",
         -1e3,
         1e3,
-        lengths=(2, 3, 4),
+        lengths=(2, 3, 4, 6),
+    ),
+    Setting(
+        "inputs.*.child_frame", "", "The sensor's frame on /tf_static. Empty: the one that its messages name."
+    ),
+    Setting(
+        "inputs.*.delay",
+        0.0,
+        "How long before its stamp a reading was really taken, s.",
+        -MAX_HISTORY_SECONDS,
+        MAX_HISTORY_SECONDS,
+    ),
+    Setting(
+        "inputs.*.factor",
+        (),
+        "What turns its values into SI units: one number, or one for each value.",
+        -1e12,
+        1e12,
+        kind="floats",
+    ),
+    Setting("inputs.*.file", "", "In a replayed folder: its CSV file. Empty: the one named after the input."),
+    Setting(
+        "inputs.*.columns",
+        (),
+        "In a CSV file: the columns of its values, if they are not the usual ones. `a+b` is a sum.",
+        kind="strs",
     ),
     Setting(
         "inputs.*.noise",
         (),
-        "This input's own `range.noise`, or its [`fix.position_noise`, `fix.yaw_noise`].",
+        "This input's own noise settings: one number, or two for a pose or a landmark.",
         1e-6,
         1e6,
         live=True,

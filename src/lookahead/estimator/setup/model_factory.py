@@ -65,9 +65,10 @@ def build_parts(settings: Settings) -> Parts:
         ):
             raise SettingError(
                 f"{kind.places} are given, but no input is a {kind.use}: "
-                f"declare one, or set `model: {kind.places}`"
+                "declare one" + f", or set `model: {kind.places}`" * (kind.places in PRESETS)
             )
-    motion, sensors = preset.motion(settings, inputs, *whole), [preset.sensor(settings, inputs, *whole)]
+    motion = preset.motion(settings, inputs, *whole)
+    sensors = [preset.sensor(settings, inputs, *whole)] if preset.sensor else []
     with blamed_on("a part"):
         sensors += [kind(settings, inputs) for kind in used if kind is not preset.sensor]
         names = (*motion.prior, *(each.name for each in calibrations_of(motion, sensors)))

@@ -9,7 +9,8 @@ MODEL_SETTINGS = (
     Setting(
         "model",
         "gss",
-        "`gss`, `tag`, `beacons`, `lidar`, or your function that returns a `Model`: "
+        "`gss`, `tag`, `beacons`, `lidar`, `robot` (whatever its inputs need), "
+        "or your function that returns a `Model`: "
         "`package.module:function` or `file.py:function` (`file.py` alone means its `model`). "
         "This runs code, so it is never live.",
         opens="code",

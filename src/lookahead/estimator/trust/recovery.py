@@ -253,6 +253,8 @@ class Recovery:
                 else:
                     innovations = belief.innovations(seen.reading, move)
                     left_out = [bool(each and each.is_wild) for each in innovations]
+                    if seen.part.fails_whole and any(left_out):
+                        left_out = list(map(bool, innovations))
                     belief.take(seen.reading, move, innovations, left_out, index)
                 record += _record(seen, innovations)
         return record

@@ -23,6 +23,7 @@ class Travel(NamedTuple):
     driving: float = 0.0  # seconds
     blind: float = 0.0  # seconds without odometry
     strayed: float = 0.0  # the variance of the position that those seconds have added
+    by_gyro: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the distance, the turning and the driving
 
 
 class Reckoning(NamedTuple):
@@ -35,6 +36,7 @@ class Reckoning(NamedTuple):
     interval: float = 0.0  # since the message before
     unmeasured: tuple[float, Planar] = (0.0, ORIGIN)  # the seconds and motion since the velocity was taken
     jumps: int = 0  # in a row
+    gyro: tuple[int, float] | None = None  # its run and its angle at that time
 
 
 class DeadReckoner:
@@ -42,31 +44,47 @@ class DeadReckoner:
 
     def __init__(self, settings: Settings, timeout: float) -> None:
         self.timeout = timeout
-        self._settings = settings.group("odometry")
+        self._settings, self._imu = settings.group("odometry"), settings.group("imu")
 
     def travel_at(self, state: Reckoning, time: float) -> Travel:
         gap = time - state.time
         travel = state.travel
         if gap > 0 and state.velocity != ORIGIN:
             seconds = min(gap, self.timeout)
-            travel = _moved(travel, _arc(state.velocity, seconds), seconds)
+            travel = _moved(travel, arc(state.velocity, seconds), seconds, state.gyro is not None)
         return self._blinded(travel, state, gap - self.timeout) if gap > self.timeout else travel
 
-    def advance(self, state: Reckoning, time: float, reported: Planar, bridged: bool) -> Reckoning:
+    def advance(
+        self,
+        state: Reckoning,
+        time: float,
+        reported: Planar,
+        bridged: bool,
+        gyro: tuple[int, float] | None = None,
+    ) -> Reckoning:
         """`bridged`: the filter has followed the robot through a silence, whose motion must count once."""
         gap = time - state.time
         if state.reported is None:
-            return Reckoning(time, reported, self.travel_at(state, time))
+            return Reckoning(time, reported, self.travel_at(state, time), gyro=gyro)
         forward, left, turn = relative(state.reported, reported)
         step = forward, left, wrap(turn)
         jumped = self._has_jumped(state, state.reported, reported, step, gap)
         if bridged:
             velocity = ORIGIN if jumped or gap <= 0 else self._velocity(step, gap)
-            return Reckoning(time, reported, self.travel_at(state, time), velocity)
+            return Reckoning(time, reported, self.travel_at(state, time), velocity, gyro=gyro)
         if jumped:
             coasted = min(gap, 2 * state.interval, self.timeout) if state.jumps < GLITCH_JUMPS else 0.0
             travel = self._blinded(self.travel_at(state, state.time + coasted), state, gap - coasted)
-            return state._replace(time=time, reported=reported, travel=travel, jumps=state.jumps + 1)
+            return state._replace(
+                time=time, reported=reported, travel=travel, jumps=state.jumps + 1, gyro=gyro
+            )
+        by_gyro = bool(gyro and state.gyro and gyro[0] == state.gyro[0])
+        # The wheels say whether the robot stands still, since a gyro's bias looks like turning.
+        was_turning = abs(step[2]) > self._settings["still_turn_rate"] * gap
+        is_slow = math.hypot(forward, left) <= self._settings["still_speed"] * gap
+        if gyro and state.gyro and by_gyro and (was_turning or not is_slow):
+            change = gyro[1] - state.gyro[1] - step[2]
+            step = compose((0.0, 0.0, change / 2), (forward, left, step[2] + change / 2))
         velocity, seconds, motion = (
             state.velocity,
             state.unmeasured[0] + gap,
@@ -79,19 +97,30 @@ class DeadReckoner:
             seconds, motion = 0.0, ORIGIN
         # The stamps' gap may be a clock's step, so it does not count in full as time in which a gyro drifted.
         travel = (
-            state.travel if velocity == ORIGIN else _moved(state.travel, step, min(gap, 10 * self.timeout))
+            state.travel
+            if velocity == ORIGIN
+            else _moved(state.travel, step, min(gap, 10 * self.timeout), by_gyro)
         )
-        return Reckoning(time, reported, travel, velocity, gap, (seconds, motion))
+        return Reckoning(time, reported, travel, velocity, gap, (seconds, motion), 0, gyro)
 
     def control(self, start: Travel, end: Travel) -> tuple[float, ...]:
         """Forward, left, turn, the seconds of driving, and the standard deviations of position and yaw."""
         noise = self._settings
         distance, driving = abs(end.distance - start.distance), end.driving - start.driving
-        yaw_variance = (
-            noise["heading_noise"] ** 2 * distance
-            + noise["turn_noise"] ** 2 * abs(end.turned - start.turned)
-            + noise["blind_noise"] ** 2 * abs(end.blind - start.blind)
+        yaw_variance, turned = (
+            noise["blind_noise"] ** 2 * abs(end.blind - start.blind),
+            abs(end.turned - start.turned),
         )
+        by_wheels = distance
+        if end.by_gyro != start.by_gyro:
+            its_distance, its_turn, seconds = (
+                abs(b - a) for a, b in zip(start.by_gyro, end.by_gyro, strict=True)
+            )
+            yaw_variance += self._imu["noise"] ** 2 * seconds + self._imu["turn_noise"] ** 2 * its_turn
+            by_wheels, turned = max(distance - its_distance, 0.0), max(turned - its_turn, 0.0)
+        yaw_variance += noise["heading_noise"] ** 2 * by_wheels + noise["turn_noise"] ** 2 * turned
+        if end.by_gyro[2]:  # the bias is the gyro's, and does not act while that is silent
+            driving = end.by_gyro[2] - start.by_gyro[2]
         return (
             *relative(start.pose, end.pose),
             driving,
@@ -113,7 +142,7 @@ class DeadReckoner:
         ):
             return True
         # A restart near the origin is slow enough to pass for driving, but it leads there, and unforeseen.
-        forward, left, turn = _arc(state.velocity, min(gap, 2 * state.interval))
+        forward, left, turn = arc(state.velocity, min(gap, 2 * state.interval))
         reach, swing = _AT_ORIGIN + math.hypot(forward, left), _AT_ORIGIN + abs(turn)
         away, turned = math.hypot(reported[0], reported[1]), abs(wrap(reported[2]))
         if away > reach or turned > swing:
@@ -134,17 +163,19 @@ class DeadReckoner:
         return ORIGIN if still else (forward / seconds, left / seconds, motion[2] / seconds)
 
 
-def _arc(velocity: Planar, seconds: float) -> Planar:
+def arc(velocity: Planar, seconds: float) -> Planar:
     half_turn = velocity[2] * seconds / 2
     return compose((0.0, 0.0, half_turn), (velocity[0] * seconds, velocity[1] * seconds, half_turn))
 
 
-def _moved(travel: Travel, step: Planar, seconds: float) -> Travel:
+def _moved(travel: Travel, step: Planar, seconds: float, by_gyro: bool) -> Travel:
+    distance, turned, own = math.hypot(step[0], step[1]), abs(step[2]), travel.by_gyro
     return Travel(
         compose(travel.pose, step),
-        travel.distance + math.hypot(step[0], step[1]),
-        travel.turned + abs(step[2]),
+        travel.distance + distance,
+        travel.turned + turned,
         travel.driving + seconds,
         travel.blind,
         travel.strayed,
+        (own[0] + distance, own[1] + turned, own[2] + seconds) if by_gyro else own,
     )

@@ -6,6 +6,7 @@ then reaches one component, which keeps arithmetic on distributions pairwise and
 
 import math
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,13 @@ from lookahead.angles import wrap
 from lookahead.maps.locator import Way
 from lookahead.model import Motion
 from lookahead.models.events import FARTHEST, Entry, Event, checked
-from lookahead.models.motions.dead_reckoning import GLITCH_JUMPS, DeadReckoner, Reckoning, Travel
-from lookahead.models.parts import Calibration, Input, MotionPart, Move, Outlook
-from lookahead.models.planar import ORIGIN, Planar, compose, heading, inverse, planar_pose, set_pose
+from lookahead.models.motions.dead_reckoning import GLITCH_JUMPS, DeadReckoner, Reckoning, Travel, arc
+from lookahead.models.motions.gyro import Gyro, Imu, Rates
+from lookahead.models.motions.twist import Twist
+from lookahead.models.parts import TRANSFORMS, Calibration, Input, MotionPart, Move, Outlook
+from lookahead.models.planar import ORIGIN, Planar, compose, heading, inverse, levelled, planar_pose, set_pose
 from lookahead.noise import Normal, Uniform
-from lookahead.settings.schema import Setting, Settings
+from lookahead.settings.schema import Setting, SettingError, Settings
 
 _SETTINGS = (
     Setting(
@@ -64,6 +67,13 @@ _SETTINGS = (
         live=True,
     ),
     Setting(
+        "odometry.scale_error",
+        0.0,
+        "How far the scale of its distances may be off 1, as a standard deviation. Above 0 it is estimated.",
+        0,
+        0.3,
+    ),
+    Setting(
         "odometry.max_speed",
         30.0,
         "Odometry that moves faster has jumped, and the jump is left out, m/s.",
@@ -100,9 +110,15 @@ _SETTINGS = (
 )
 
 
+_SCALE_DRIFT = 1e-4
+_FASTEST = 1e4
+_AWAY = 1e6, 0.0, 0.0  # where a twist's poses begin: near the origin they could pass for a restart
+
+
 def move(x: Any, v: Any, step: Any) -> list[Any]:
     forward, left, turn, driving, position_noise, yaw_noise = step.control
     drift = x["yaw_rate_bias"] * driving
+    forward, left = (each * x.get("odometry_scale", 1.0) for each in (forward, left))
     # The drift builds up along the step, so half of it bends the path.
     cos, sin = np.cos(x["yaw"] - drift / 2), np.sin(x["yaw"] - drift / 2)
     return [
@@ -112,41 +128,99 @@ def move(x: Any, v: Any, step: Any) -> list[Any]:
     ]
 
 
+class _Pose(NamedTuple):
+    """Of the robot, and the x and y on it of the frame that the odometry follows."""
+
+    pose: Planar
+    mount: Planar = ORIGIN
+
+
+class _Velocity(NamedTuple):
+    forward: float
+    left: float
+    turn: float
+
+
 class _State(NamedTuple):
     reckoning: Reckoning | None = None  # None until the first event tells the time
     anchor: Travel = Travel()  # what dead reckoning said at the particles' moment
+    last: _Pose | _Velocity | None = None
+    gyro: Gyro = Gyro()
 
 
 class Odometry(MotionPart):
-    use, declares, frame, types = "odometry", _SETTINGS, "odom_frame", ("nav_msgs/msg/Odometry",)
+    """It is fed by its own input or by a `Twist`, and maybe by an `Imu`."""
+
+    use, declares, frame, types = "odometry", _SETTINGS, "odom_frame", ("nav_msgs/msg/Odometry", TRANSFORMS)
     columns = needs = ("x", "y", "yaw")
+    is_mounted = True
     motion, angles, start = Motion(move, [Normal(0, 1)] * 3, controls=6), ("yaw",), _State()
 
     def configure(self, settings: Settings, inputs: Sequence[Input]) -> None:
         super().configure(settings, inputs)
+        self.inputs += [each for each in inputs if each.part is Twist]
+        self._has_gyro = any(each.part is Imu for each in inputs)
+        if len(self.inputs) > 1:
+            raise SettingError(
+                f"only one input can be the odometry, not {' and '.join(each.name for each in self.inputs)}"
+            )
         self.prior = {"x": Normal(0, 1), "y": Normal(0, 1), "yaw": Uniform(-math.pi, math.pi)}
         self.gives_heading = bool(self.inputs)
         self._reckoner = DeadReckoner(settings, self.inputs[0].timeout if self.inputs else 0.0)
 
     def calibrations(self) -> list[Calibration]:
-        bias, drift = self.settings["odometry.yaw_rate_bias"], self.settings["odometry.yaw_rate_bias_drift"]
-        return [Calibration("yaw_rate_bias", 0.0, bias, drift)]
+        name, scale = (
+            "imu.bias" if self._has_gyro else "odometry.yaw_rate_bias",
+            self.settings["odometry.scale_error"],
+        )
+        bias = Calibration("yaw_rate_bias", 0.0, self.settings[name], self.settings[f"{name}_drift"])
+        return [bias, Calibration("odometry_scale", 1.0, scale, _SCALE_DRIFT)] if scale else [bias]
 
-    def read(self, event: Event, source: Input) -> Planar:
+    def read(self, event: Event, source: Input) -> _Pose | _Velocity | Rates:
+        if source.part is Imu:
+            return Imu.rates(event, source)
+        is_central = event.mount is None and not source.has_offset
+        if source.part is Twist:
+            speed, turn, left = checked(
+                (*(event.values or ()), 0.0, 0.0)[: max(3, len(event.values or ()))], "the twist", 3, _FASTEST
+            )
+            mount = source.mount_of(event)
+            speed, left, turn = *(mount[:2, :2] @ (speed, left)).tolist(), turn * mount.item(2, 2)
+            return _Velocity(speed + turn * mount.item(1, 3), left - turn * mount.item(0, 3), turn)
         x, y, yaw = checked(event.values, "the odometry", 3, FARTHEST)
-        pose, mount = (x, y, heading(yaw)), (source.offset[0], source.offset[1], source.offset[3])
-        return pose if mount == ORIGIN else compose(pose, inverse(mount))
+        if is_central:
+            return _Pose((x, y, heading(yaw)))
+        forward, left, _, turned = source.placing(event)
+        yaw = heading(levelled(yaw, event.orientation, source.mount_of(event)))
+        return _Pose(compose((x, y, yaw), (-forward, -left, 0.0)), (forward, left, turned))
 
     def hear(self, state: _State, entry: Entry) -> tuple[_State, None]:
-        reckoning = state.reckoning or Reckoning(entry.position)
+        time, new, last = entry.position, entry.content, state.last
+        if isinstance(new, Rates):
+            return state._replace(gyro=state.gyro.heard(time, new)), None
+        reckoning = state.reckoning or Reckoning(time)
+        if isinstance(new, _Pose):
+            pose = new.pose
+            if isinstance(last, _Pose) and last.mount != new.mount:  # the robot has not moved by that
+                reckoning = reckoning._replace(
+                    reported=compose(compose(last.pose, last.mount), inverse(new.mount))
+                )
+        elif (
+            isinstance(last, _Velocity)
+            and reckoning.reported
+            and time - reckoning.time <= self._reckoner.timeout
+        ):
+            mean = _Velocity(*((old + now) / 2 for old, now in zip(last, new, strict=True)))
+            pose = compose(reckoning.reported, arc(mean, time - reckoning.time))
+        else:  # velocities say nothing about a silence
+            pose, reckoning = _AWAY, reckoning._replace(reported=None)
         bridged = state.anchor.blind > reckoning.travel.blind
-        return _State(
-            self._reckoner.advance(reckoning, entry.position, entry.content, bridged), state.anchor
-        ), None
+        reckoning = self._reckoner.advance(reckoning, time, pose, bridged, state.gyro.at(time))
+        return _State(reckoning, state.anchor, new, state.gyro), None
 
     def advance(self, state: _State, entry: Entry, k: int) -> tuple[_State, Move]:
         reckoning = state.reckoning or Reckoning(entry.position)
-        later = _State(reckoning, self._reckoner.travel_at(reckoning, entry.position))
+        later = _State(reckoning, self._reckoner.travel_at(reckoning, entry.position), state.last, state.gyro)
         return later, self.between(state, later)
 
     def between(self, earlier: _State, later: _State) -> Move:
@@ -158,14 +232,20 @@ class Odometry(MotionPart):
         heard = reckoning.reported is not None and now - reckoning.time <= self._reckoner.timeout
         time = reckoning.time if heard else max(now, reckoning.time)
         way = self.between(state, _State(reckoning, self._reckoner.travel_at(reckoning, time)))
-        return Outlook(time, way, None, reckoning.velocity if heard else ORIGIN, reckoning.reported)
+        return Outlook(
+            time,
+            way,
+            None,
+            reckoning.velocity if heard else ORIGIN,
+            reckoning.reported if isinstance(state.last, _Pose) else None,
+        )
 
     def placed(self, state: _State) -> _State:
-        reckoning, anchor = state
+        reckoning, anchor = state[:2]
         return (
             state
             if reckoning is None or anchor.blind > reckoning.travel.blind
-            else _State(reckoning, reckoning.travel)
+            else state._replace(anchor=reckoning.travel)
         )
 
     def way(self, earlier: _State, later: _State) -> Way:
@@ -188,7 +268,14 @@ class Odometry(MotionPart):
 
     @classmethod
     def decode(cls, message: Any, event: Event) -> None:
-        event.values = planar_pose(message.pose.pose)
+        if hasattr(message, "transform"):
+            pose = SimpleNamespace(
+                position=message.transform.translation, orientation=message.transform.rotation
+            )
+            event.source = message.header.frame_id
+        else:
+            pose = message.pose.pose
+        event.values, event.orientation = planar_pose(pose), pose.orientation
 
     @classmethod
     def encode(cls, message: Any, event: Any) -> None:

@@ -69,7 +69,7 @@ class OwnMotion(MotionPart):
             )
 
     def read(self, event: Event, source: Input) -> Any:
-        if self._odometry and source.part is Odometry:
+        if self._odometry and source.use != self.use:
             return self._odometry.read(event, source)
         return checked(event.values, "the control", self.motion.controls)
 
@@ -92,7 +92,7 @@ class OwnMotion(MotionPart):
 
     def hear(self, state: _State, entry: Entry) -> tuple[_State, Move | None]:
         time, control = entry.position, entry.content
-        if self._odometry and entry.input == self._odometry.inputs[0].name:
+        if self._odometry and all(entry.input != each.name for each in self.inputs):
             return state._replace(odometry=self._odometry.hear(state.odometry, entry)[0]), None
         if state.position is None:
             return state._replace(position=time, time=time, control=control), None

@@ -9,7 +9,14 @@ from lookahead.model import Sensor
 from lookahead.models.covariance import NO_INFORMATION, usable_covariance
 from lookahead.models.events import FARTHEST, Event, checked
 from lookahead.models.parts import Input, Reading
-from lookahead.models.planar import UNKNOWN_YAW_VARIANCE, heading, planar_covariance, planar_pose, set_pose
+from lookahead.models.planar import (
+    UNKNOWN_YAW_VARIANCE,
+    heading,
+    levelled,
+    planar_covariance,
+    planar_pose,
+    set_pose,
+)
 from lookahead.models.sensors.mounted import Mounted, poses_under
 from lookahead.noise import Normal
 from lookahead.settings.schema import Setting
@@ -54,17 +61,20 @@ class Position(Mounted):
     def read(self, event: Event, source: Input) -> Reading:
         size = len(self.columns)
         z = list(checked(event.values, "the fix", size, FARTHEST, gaps=True))
-        usual = self.settings["fix.position_noise"], self.settings["fix.yaw_noise"]
+        usual = self._usual_noise()
         position_noise, yaw_noise = (source.noise + usual[len(source.noise) :])[:2]
         covariance = usable_covariance(event.covariance, (position_noise, position_noise, yaw_noise)[:size])
         for index, most in enumerate((NO_INFORMATION, NO_INFORMATION, UNKNOWN_YAW_VARIANCE)[:size]):
             if covariance[index, index] >= most:
                 z[index] = None
         if size == 3 and z[2] is not None:
-            z[2] = heading(z[2] - source.offset[3])
+            z[2] = heading(levelled(z[2], event.orientation, source.mount_of(event)))
         rows = np.linalg.cholesky(covariance).tolist()
         factor = (value for index, row in enumerate(rows) for value in row[: index + 1])
-        return Reading(tuple(z), (*source.offset[:2], *factor))
+        return Reading(tuple(z), (*source.placing(event)[:2], *factor))
+
+    def _usual_noise(self) -> tuple[float, float]:
+        return self.settings["fix.position_noise"], self.settings["fix.yaw_noise"]
 
     def poses(self, reading: Reading, count: int, rng: np.random.Generator) -> np.ndarray | None:
         (x, y, yaw, *_), (forward, left, noise, *factor) = (*reading.z, None), reading.context
@@ -82,6 +92,7 @@ class Position(Mounted):
             return
         pose, size = getattr(message.pose, "pose", message.pose), len(cls.columns)
         event.values = planar_pose(pose) if size == 3 else (pose.position.x, pose.position.y)
+        event.orientation = pose.orientation
         if pose is not message.pose:
             event.covariance = planar_covariance(message.pose.covariance, size)
 

@@ -11,15 +11,17 @@ from lookahead.settings.schema import SettingError, Settings
 
 class Mounted(SensorPart):
     needs: ClassVar[tuple[str, ...]] = ("x", "y")
+    is_mounted = True
 
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
         super().__init__(settings, inputs)
         # On the origin the heading stays out of the graph, which is then much cheaper.
         self.off_centre = any(source.offset[:2] != (0, 0) for source in self.inputs)
+        self._may_be_off_centre = any(source.has_frame for source in self.inputs)
 
     def place(self, x: Any, forward: Any, left: Any) -> tuple[Any, Any]:
         """Where the sensor is in the map."""
-        if not self.off_centre:
+        if not (self.off_centre or (self._may_be_off_centre and "yaw" in x)):
             return x["x"], x["y"]
         if "yaw" not in x:
             raise SettingError(f"the offset of inputs.{self.inputs[0].name} needs a state with a yaw")

@@ -1,8 +1,7 @@
-"""The distance to a beacon at a known place. Real ranges read several percent long, which is estimated."""
+"""The distance to a beacon at a known place. Real ranges have a scale and a bias, which are estimated."""
 
 import math
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,27 +10,13 @@ from lookahead.model import Sensor
 from lookahead.models.covariance import NO_INFORMATION, usable_variance
 from lookahead.models.events import FARTHEST, Dropped, Event, checked
 from lookahead.models.parts import Calibration, Input, Reading
-from lookahead.models.sensors.mounted import Mounted, poses_under
+from lookahead.models.sensors.mounted import poses_under
+from lookahead.models.sensors.places import AtPlaces, place_settings
 from lookahead.noise import Mixture, Noise, Normal
-from lookahead.settings.schema import Setting, SettingError, Settings
-from lookahead.tables.table import read_beacons
+from lookahead.settings.schema import Setting
 
 _SETTINGS = (
-    Setting(
-        "beacons.*",
-        (),
-        "A beacon's [x, y] or [x, y, z] in the map, m, under the name that its ranges carry.",
-        -FARTHEST,
-        FARTHEST,
-        live=True,
-        lengths=(2, 3),
-    ),
-    Setting(
-        "beacons_file",
-        "",
-        "A CSV file of further beacons, with columns beacon, x, y and maybe z.",
-        opens="file",
-    ),
+    *place_settings("beacon", "ranges"),
     Setting(
         "range.noise",
         0.1,
@@ -51,6 +36,20 @@ _SETTINGS = (
         0.3,
     ),
     Setting(
+        "range.bias_error",
+        0.3,
+        "How much all ranges may be too long, as by an antenna's delay: a standard deviation, m. It is estimated.",
+        0,
+        1e3,
+    ),
+    Setting(
+        "range.height_error",
+        0.0,
+        "How far the antenna's height may be off its mounting's, as a standard deviation, m. It is estimated.",
+        0,
+        1e3,
+    ),
+    Setting(
         "range.scale_drift",
         2e-4,
         "Standard deviation of the change in that scale over 1 s of driving.",
@@ -61,27 +60,22 @@ _SETTINGS = (
 )
 
 
-class Range(Mounted):
+class Range(AtPlaces):
     use, declares, places = "range", _SETTINGS, "beacons"
     types = ("sensor_msgs/msg/Range", "lookahead_pf/msg/BeaconRange")
     label, columns = "beacon", ("range",)
     context_columns: ClassVar[Mapping[str, float | None]] = {"variance": 0.0}
 
-    def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
-        file = settings["beacons_file"]
-        self._listed = read_beacons(Path(file).expanduser()) if file else {}
-        if far := [name for name, place in self._listed.items() if max(map(abs, place)) > FARTHEST]:
-            raise SettingError(f"{file}: beacon {far[0]!r} is more than {FARTHEST:g} m from the origin")
-        super().__init__(settings, inputs)
-
-    def configure(self, settings: Settings, inputs: Sequence[Input]) -> None:
-        super().configure(settings, inputs)
-        places = {**self._listed, **settings.group("beacons")}
-        self._beacons = {name.lstrip("/"): place for name, place in places.items() if place}
-
     def calibrations(self) -> list[Calibration]:
-        error, drift = self.settings["range.scale_error"], self.settings["range.scale_drift"]
-        return [Calibration("range_scale", 1.0, error, drift)]
+        own = self.settings.group("range")
+        optional = (
+            Calibration("range_bias", 0.0, own["bias_error"]),
+            Calibration("height_error", 0.0, own["height_error"]),
+        )
+        return [
+            Calibration("range_scale", 1.0, own["scale_error"], own["scale_drift"]),
+            *(each for each in optional if each.std),
+        ]
 
     def sensor(self) -> Sensor:
         noise: Noise = Normal(0, 1)
@@ -92,16 +86,13 @@ class Range(Mounted):
     def _sense(self, x: Any, n: Any, step: Any) -> list[Any]:
         beacon_x, beacon_y, height, noise, forward, left = step.context
         east, north = self.place(x, forward, left)
+        if "height_error" in x:  # a beacon without a height is level with the antenna, wherever that is
+            height = np.where(height == 0, 0.0, height - x["height_error"])
         distance = np.sqrt((east - beacon_x) ** 2 + ((north - beacon_y) ** 2 + height**2))
-        return [x["range_scale"] * distance + noise * n[0]]
+        return [x["range_scale"] * distance + x.get("range_bias", 0.0) + noise * n[0]]
 
     def read(self, event: Event, source: Input) -> Reading:
-        name = str(event.source).lstrip("/")
-        if (beacon := self._beacons.get(name)) is None:
-            known = ", ".join(list(self._beacons)[:20]) or "none"
-            raise Dropped(
-                "unknown beacon", f"set beacons.{name[:80]} to its [x, y]; the known ones are {known}"
-            )
+        name, beacon = self.named(event)
         if event.values and math.isinf(float(event.values[0])):  # REP 117
             raise Dropped("not finite", "too close to measure" if event.values[0] < 0 else "no return")
         z = checked(event.values, "the range", 1, FARTHEST)
@@ -109,8 +100,9 @@ class Range(Mounted):
             raise Dropped("out of range", f"a range of {z[0]:g} m")
         noise = source.noise[0] if source.noise else self.settings["range.noise"]
         variance = usable_variance(float(event.context[0]) if event.context else 0.0, noise)
-        height = beacon[2] - source.offset[2] if len(beacon) == 3 else 0.0
-        context = (beacon[0], beacon[1], height, math.sqrt(variance), *source.offset[:2])
+        forward, left, up, _ = source.placing(event)
+        height = (beacon[2] - up or 1e-12) if len(beacon) == 3 else 0.0
+        context = (beacon[0], beacon[1], height, math.sqrt(variance), forward, left)
         return Reading(z if variance < NO_INFORMATION else (None,), context, name)
 
     def poses(self, reading: Reading, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -83,7 +83,7 @@ class _Sweep(NamedTuple):
 class Scan(SensorPart):
     use, declares, columns, needs = "scan", _SETTINGS, ("beams",), ("x", "y", "yaw")
     types = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/PointCloud2")
-    is_mounted_by_tf = True
+    is_mounted = needs_mount = True
     locator: Locator
 
     def __init__(self, settings: Settings, inputs: Sequence[Input]) -> None:
@@ -105,7 +105,7 @@ class Scan(SensorPart):
         if self.locator.map is None:
             raise Dropped("no map", "set `map` to a map's YAML file, or publish one on the map topic")
         mount, nearest, furthest = (
-            event.mount,
+            source.mount_of(event),
             self.settings["scan.min_range"],
             self.settings["scan.max_range"],
         )
@@ -147,7 +147,6 @@ class Scan(SensorPart):
 
     @classmethod
     def decode(cls, message: Any, event: Event) -> None:
-        event.frame = message.header.frame_id
         if hasattr(message, "ranges"):
             event.values = message.ranges
             event.context = (

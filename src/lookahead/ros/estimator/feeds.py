@@ -87,7 +87,7 @@ class Feeds:
         ]
         if self._map_topic and self._estimator.map is None and not problems.get(self._map_topic):
             health.append((f"topic {self._map_topic}", WARN, _NO_MAP, {}))
-        if self._estimator.wants_transforms and TF_MISSING:
+        if self._estimator.needs_transforms and TF_MISSING:
             health.append((f"topic {_STATIC_TOPIC}", WARN, _NO_MOUNTINGS, {}))
         if self._sensor is not None:
             health.append(("next_observation", *self._sensor.status()))
