@@ -10,6 +10,7 @@ import sys
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ from lookahead.errors import LookaheadError
 QUIET = ("--log-level", "warn", "--disable-external-lib-logs")  # ROS arguments: no chatter, no log files
 _PR_SET_PDEATHSIG = 1
 _STOP_SECONDS = 1.6
-_WAYS_OUT = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "FASTRTPS_DEFAULT_PROFILES_FILE")
+_WAYS_OUT = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "FASTRTPS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI")
+_IRON, _KILTED = 4, 9  # the major versions of their rclpy
 _DOMAINS = range(30, 100)  # Linux keeps the ports of these free, and robots tend to use lower ones
 
 
@@ -42,6 +44,8 @@ def local_environment(domain: int | str) -> dict[str, str]:
 
     environment = {name: value for name, value in os.environ.items() if name not in _WAYS_OUT}
     environment |= {"ROS_DOMAIN_ID": str(domain), "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    if (version := _rclpy_version()) < _IRON:  # Humble knows no discovery range
+        environment["ROS_LOCALHOST_ONLY"] = "1"
     if get_rmw_implementation_identifier().startswith("rmw_fastrtps"):
         # Under LOCALHOST a node still listens on every interface, for machines that name this one as a peer.
         profile = str(Path(__file__).with_name("loopback.xml"))
@@ -49,9 +53,17 @@ def local_environment(domain: int | str) -> dict[str, str]:
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
             "FASTDDS_DEFAULT_PROFILES_FILE": profile,
         }
-        if os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy"):
+        if version < _KILTED:  # Fast DDS 2 reads only this name
             environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = profile
     return environment
+
+
+def _rclpy_version() -> int:
+    """The wheels set no ROS_DISTRO. An unknown version counts as old, as the old variables still confine."""
+    try:
+        return int(metadata.version("rclpy").partition(".")[0])
+    except (metadata.PackageNotFoundError, ValueError):
+        return 0
 
 
 def node_command(kind: str, ros_arguments: Sequence[str] = ()) -> list[str]:

@@ -77,6 +77,11 @@ class EstimatorNode(LifecycleNode):
         if configures and self._active and self._settings["nav2"] and self._settings["autostart"]:
             response.success = self.trigger_deactivate() == TransitionCallbackReturn.SUCCESS
             return response
+        # rclpy raises for a transition that this state lacks, which would end the node.
+        offered = [(number, label) for number, label, *_ in self._state_machine.available_transitions]
+        if not any(asked.label == label if asked.label else asked.id == number for number, label in offered):
+            response.success = False
+            return response
         return self._change_state(request, response)
 
     def _change(self, changes: dict[str, Any]) -> None:
