@@ -32,7 +32,7 @@ class BagWriter:
         name = full_type_name(channel.type)
         digest = typestore_of(name, channel.definition).hash_rihs01(name)
         self._connections[channel] = self._writer.add_connection(
-            channel.topic, name, msgdef=channel.definition, rihs01=digest
+            channel.topic, name, msgdef=channel.definition, rihs01=digest, offered_qos_profiles=channel.offers
         )
 
     def write(self, channel: Channel, received: int, data: bytes) -> None:

@@ -74,7 +74,8 @@ def bag_playlist(bag: Bag, only: Sequence[str] = (), map_file: Path | None = Non
     def rest() -> Iterator[Cue]:
         return cues(record for record in bag.records(as_recorded) if record not in early)
 
-    return Playlist(topics, rest, [*opening, *cues(early)])
+    offers = {topic: [qos for c in as_recorded if c.topic == topic for qos in c.offers] for topic in topics}
+    return Playlist(topics, rest, [*opening, *cues(early)], offers)
 
 
 def _converted(decoded: Any, kind: Any) -> Any:
@@ -87,7 +88,8 @@ def _converted(decoded: Any, kind: Any) -> Any:
 
 def _copy(source: Any, kind: Any) -> Any:
     # Unchecked, a field of the wrong type would abort the process in the C code that serializes it.
-    target = kind(check_fields=True)
+    # Humble always checks, and refuses the argument.
+    target = kind(check_fields=True) if "_check_fields" in kind.__slots__ else kind()
     for field, declared in target.get_fields_and_field_types().items():
         # ROS 1 writes some fields in capitals, as the K of a CameraInfo.
         value = getattr(source, field, getattr(source, field.upper(), None))

@@ -8,22 +8,20 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import rclpy
-from nav_msgs.msg import OccupancyGrid
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from lookahead.errors import LookaheadError
+from lookahead.ros.bag_qos import played_qos
 
 CLOCK = "/clock"
 _TICK_SECONDS = 0.01
 _DISCOVERY_SECONDS = 1.0
 _DELIVERY_SECONDS = 5.0
-_LATCHED = ("tf_static", "map", "robot_description")  # published once, for subscribers that come later too
 
 
 class Cue(NamedTuple):
@@ -37,18 +35,23 @@ class Cue(NamedTuple):
 class Playlist(NamedTuple):
     """`topics` gives each topic's message class. `cues()` starts at the beginning each time.
 
-    `opening` is what is latched and holds from the start, whenever it was recorded.
+    `opening` is what is latched and holds from the start, whenever it was recorded. `offers` is the
+    recorded QoS of each topic's publishers.
     """
 
     topics: Mapping[str, Any]
     cues: Callable[[], Iterable[Cue]]
     opening: Sequence[Cue] = ()
+    offers: Mapping[str, Sequence[Any]] = {}
 
 
 class Player:
     def __init__(self, node: Node, playlist: Playlist, rate: float) -> None:
         self._playlist, self._rate = playlist, rate
-        self._publishers = {topic: _publisher(node, topic, kind) for topic, kind in playlist.topics.items()}
+        self._publishers = {
+            topic: _publisher(node, topic, kind, playlist.offers.get(topic, ()))
+            for topic, kind in playlist.topics.items()
+        }
         # A bag that holds its own clock was recorded in simulated time, and its stamps follow that clock.
         self._clock = None if CLOCK in self._publishers else node.create_publisher(Clock, CLOCK, 10)
         self._told = 0
@@ -110,12 +113,9 @@ def player_node() -> Iterator[Node]:
         rclpy.try_shutdown()
 
 
-def _publisher(node: Node, topic: str, kind: Any) -> Any:
-    name = topic.rpartition("/")[2]
-    durability = DurabilityPolicy.TRANSIENT_LOCAL if name in _LATCHED else DurabilityPolicy.VOLATILE
-    depth = 1 if name == "map" and kind is OccupancyGrid else 5000  # a new map replaces the last
+def _publisher(node: Node, topic: str, kind: Any, offers: Sequence[Any]) -> Any:
     try:
-        return node.create_publisher(kind, topic, QoSProfile(depth=depth, durability=durability))
+        return node.create_publisher(kind, topic, played_qos(topic, kind, offers))
     except InvalidTopicNameException:
         raise LookaheadError(
             f"{topic!r} is not a ROS 2 topic name: choose the others with --topics"
