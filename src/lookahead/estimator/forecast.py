@@ -1,13 +1,15 @@
 """The pose between readings: the heaviest mode, carried on by the model's own motion, linearised."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lookahead.angles import wrap
 from lookahead.estimator.belief import Belief
-from lookahead.estimator.outcome import Pose
+from lookahead.estimator.outcome import UNESTIMATED, Pose
 from lookahead.model import motion_graph
 from lookahead.models.parts import Move, Outlook
 from lookahead.models.planar import ORIGIN, POSE_NAMES, UNKNOWN_YAW_VARIANCE, compose, inverse, relative
@@ -40,10 +42,23 @@ class Forecast:
         x, y, yaw = pose = compose((state["x"], state["y"], state.get("yaw", 0.0)), outlook.step or ORIGIN)
         forward, left, _ = relative((0.0, 0.0, yaw), (state.get("vx", 0.0), state.get("vy", 0.0), 0.0))
         velocity = outlook.velocity or (forward, left, state.get("yaw_rate", 0.0))
-        if outlook.velocity and velocity != ORIGIN:
-            velocity = velocity[0], velocity[1], velocity[2] - state.get("yaw_rate_bias", 0.0)
-        map_to_odom = compose(pose, inverse(outlook.odometry)) if outlook.odometry else None
-        return Pose(outlook.time, x, y, state.get("z", 0.0), wrap(yaw), covariance, velocity, map_to_odom)
+        bias = state.get("yaw_rate_bias", 0.0) if outlook.velocity and velocity != ORIGIN else 0.0
+        result = Pose(
+            outlook.time,
+            x,
+            y,
+            state.get("z", 0.0),
+            wrap(yaw),
+            covariance,
+            (velocity[0], velocity[1], velocity[2] - bias),
+            odometry=outlook.odometry,
+            z_variance=float(full.diagonal()[names.index("z")]) if "z" in state else UNESTIMATED,
+            velocity_covariance=None if outlook.velocity else _velocity_covariance(names, full, yaw),
+            yaw_rate_bias=bias,
+        )
+        if outlook.odometry and result.has_heading:
+            return replace(result, map_to_odom=compose(pose, inverse(outlook.odometry)))
+        return result
 
     def _after(self, move: Move) -> tuple[np.ndarray, np.ndarray]:
         estimate, (start, done, *reached) = self._belief.estimate, self._reached
@@ -73,3 +88,14 @@ class Forecast:
             slopes, pushes = changes[:, :size] / _NUDGE, changes[:, size:]
             widened = slopes @ covariance @ slopes.T + pushes @ pushes.T
             return moved[:, 0], (widened + widened.T) / 2
+
+
+def _velocity_covariance(names: Sequence[str], full: np.ndarray, yaw: float) -> np.ndarray | None:
+    """Of forward, left and yaw rate."""
+    if "vx" not in names or "vy" not in names:
+        return None
+    axes = [names.index(name) for name in ("vx", "vy", "yaw_rate") if name in names]
+    covariance, cos, sin = UNESTIMATED * np.eye(3), math.cos(yaw), math.sin(yaw)
+    covariance[: len(axes), : len(axes)] = full[np.ix_(axes, axes)]
+    turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+    return np.asarray(turn @ covariance @ turn.T)

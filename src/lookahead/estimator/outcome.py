@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from lookahead.filter.estimate import Estimate
 from lookahead.models.planar import PLANAR_AXES, Planar
 
+UNESTIMATED = 1e6  # the variance of an axis that the state lacks: zero would claim that it is exact
+_GUESSED_YAW_VARIANCE = 0.25
+
 
 @dataclass(slots=True)
 class Outcome:
@@ -42,9 +45,22 @@ class Pose:
     yaw: float
     covariance: NDArray[np.float64]
     velocity: Planar  # forward, left, yaw rate
-    map_to_odom: Planar | None = None
+    map_to_odom: Planar | None = None  # None too while the heading is a guess
+    odometry: Planar | None = None  # the pose in the odometry's frame
+    z_variance: float = UNESTIMATED
+    velocity_covariance: NDArray[np.float64] | None = None  # (3, 3), if the state holds the velocity
+    yaw_rate_bias: float = 0.0  # what `velocity` was corrected by
+
+    @property
+    def has_heading(self) -> bool:
+        return bool(self.covariance[2, 2] <= _GUESSED_YAW_VARIANCE)
 
     def covariance_6x6(self) -> list[float]:
-        full = np.zeros((6, 6))
-        full[np.ix_(PLANAR_AXES, PLANAR_AXES)] = self.covariance
-        return list(full.ravel().tolist())
+        return spatial_covariance(self.covariance, self.z_variance)
+
+
+def spatial_covariance(planar: NDArray[np.float64], z_variance: float = UNESTIMATED) -> list[float]:
+    """A message's 36 entries, from those (3, 3) of x, y and yaw."""
+    full = np.diag([0.0, 0.0, z_variance, UNESTIMATED, UNESTIMATED, 0.0])
+    full[np.ix_(PLANAR_AXES, PLANAR_AXES)] = planar
+    return list(full.ravel().tolist())

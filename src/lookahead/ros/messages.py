@@ -35,13 +35,17 @@ def doubles(values: ArrayLike) -> "array.array[float]":
 
 
 def stamp(seconds: float) -> Any:
-    return set_stamp(Time(), seconds)
+    return set_stamp(Time(), nanoseconds(seconds))
 
 
-def set_stamp(time: Any, seconds: float) -> Any:
+def nanoseconds(seconds: float) -> int:
     whole = math.floor(seconds)
-    carry, nanoseconds = divmod(round((seconds - whole) * 1e9), 10**9)
-    time.sec, time.nanosec = min(max(whole + carry, 0), 2**31 - 1), nanoseconds
+    return whole * 10**9 + round((seconds - whole) * 1e9)
+
+
+def set_stamp(time: Any, exact: int) -> Any:
+    """`exact` is in nanoseconds."""
+    time.sec, time.nanosec = divmod(min(max(exact, 0), 2**31 * 10**9 - 1), 10**9)
     return time
 
 

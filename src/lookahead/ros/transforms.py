@@ -5,7 +5,7 @@ from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 
-from lookahead.ros.messages import quaternion, stamp
+from lookahead.ros.messages import quaternion, set_stamp
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -25,10 +25,12 @@ class TransformPublisher:
     def __init__(self, create_publisher: Callable[[Any, str, int], Any]) -> None:
         self._publisher = None if TF_MISSING else create_publisher(TFMessage, "/tf", 100)
 
-    def publish(self, time: float, parent: str, child: str, pose: Sequence[float]) -> None:
+    def publish(self, stamp: int, parent: str, child: str, pose: Sequence[float]) -> None:
+        """`stamp` is in nanoseconds."""
         if self._publisher is not None:
             message = TransformStamped(child_frame_id=child)
-            message.header.stamp, message.header.frame_id = stamp(time), parent
+            set_stamp(message.header.stamp, stamp)
+            message.header.frame_id = parent
             message.transform.translation.x, message.transform.translation.y = float(pose[0]), float(pose[1])
             message.transform.rotation = quaternion(pose[2])
             self._publisher.publish(TFMessage(transforms=[message]))

@@ -148,8 +148,9 @@ def test_the_heartbeat_goes_on_during_a_long_step(network, monkeypatch):
     def long_step(*_):
         stuck.set()
         released.wait(PATIENCE)
+        return []
 
-    monkeypatch.setattr(Estimator, "feed_message", long_step)
+    monkeypatch.setattr(Estimator, "feed", long_step)
     start_robot(network, nav2=True).roll()
     assert stuck.wait(PATIENCE)
     alive = [beats.next().active for _ in range(5)]

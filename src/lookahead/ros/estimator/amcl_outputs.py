@@ -8,8 +8,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from numpy.typing import NDArray
 
 from lookahead.estimator.estimator import Estimator
-from lookahead.estimator.outcome import Outcome
-from lookahead.models.planar import PLANAR_AXES, POSE_NAMES, UNKNOWN_YAW_VARIANCE, set_pose
+from lookahead.estimator.outcome import Outcome, spatial_covariance
+from lookahead.models.planar import POSE_NAMES, UNKNOWN_YAW_VARIANCE, set_pose
 from lookahead.ros.messages import set_stamp
 
 try:
@@ -33,15 +33,15 @@ class AmclPose:
         self._message = PoseWithCovarianceStamped()
         self._message.header.frame_id = estimator.settings["map_frame"]
 
-    def publish(self, step: Outcome, time: float) -> None:
+    def publish(self, step: Outcome, stamp: int) -> None:
         if step.lost:
             return
         message, indices = self._message, self._indices
-        axes, covariance = PLANAR_AXES[: len(indices)], np.diag([0, 0, 0, 0, 0, UNKNOWN_YAW_VARIANCE])
-        covariance[np.ix_(axes, axes)] = step.estimate.covariance[np.ix_(indices, indices)]
-        set_stamp(message.header.stamp, time)
+        covariance = np.diag([0, 0, UNKNOWN_YAW_VARIANCE])
+        covariance[: len(indices), : len(indices)] = step.estimate.covariance[np.ix_(indices, indices)]
+        set_stamp(message.header.stamp, stamp)
         set_pose(message.pose.pose, *step.estimate.mode[indices])
-        message.pose.covariance = covariance.ravel()
+        message.pose.covariance = spatial_covariance(covariance)
         self._publish(message)
 
 

@@ -2,16 +2,20 @@
 
 import time
 import zlib
+from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
+from lookahead.models.events import Event
 from lookahead.models.parts import Input
+from lookahead.ros.estimator.arrivals import Arrivals
 from lookahead.ros.estimator.filter_thread import Source
 from lookahead.ros.estimator.input_subscription import InputSubscription, message_class
-from lookahead.ros.estimator.latched import LatchedTopic
+from lookahead.ros.estimator.latched import PATIENCE_SECONDS, LatchedInput, LatchedTopic
 from lookahead.ros.estimator.observation_client import ObservationClient
 from lookahead.ros.messages import ERROR, WARN, Health, now
 from lookahead.ros.transforms import TF_MISSING
@@ -23,6 +27,7 @@ _MAP = "nav_msgs/msg/OccupancyGrid"
 _TRANSFORMS = "tf2_msgs/msg/TFMessage"
 _STATIC_TOPIC = "/tf_static"
 _STATIC_DEPTH = 1000  # one queue for all its publishers
+_MOST_REMEMBERED = 100  # messages of a topic
 _NO_MAP = "no map yet: start a map server, or set `map` to a map's YAML file"
 _NO_MOUNTINGS = (
     "tf2_msgs is not installed, so /tf_static is not heard: install it, or give each sensor's place as "
@@ -33,9 +38,13 @@ _NO_MOUNTINGS = (
 class Feeds:
     """Feeds the estimator, and calls `publish(steps, arrived)` with what each message led to."""
 
-    def __init__(self, node: Any, estimator: Estimator, publish: Callable[[list[Any], float], None]) -> None:
+    def __init__(
+        self, node: Any, estimator: Estimator, arrivals: Arrivals, publish: Callable[[list[Any], float], None]
+    ) -> None:
         self._node, self._estimator, self._publish = node, estimator, publish
-        self._clock = node.get_clock()
+        self._clock, self._arrivals = node.get_clock(), arrivals
+        self._from_before: list[tuple[Event, float]] = []  # latched readings, and until when each may wait
+        self._sent: dict[str, deque[int]] = {}  # outlives a deactivation, so that nothing is heard twice
         self._topics = _inputs_by_topic(node, estimator.inputs)
         self._subscriptions: dict[str, InputSubscription] = {}
         self._latched: dict[str, LatchedTopic] = {}
@@ -65,11 +74,14 @@ class Feeds:
         # The inputs come last, so whoever sees their subscriptions may send a pose too.
         for topic in _POSE_TOPICS:
             lose = partial(self._estimator.drop, "initialpose")
-            self._subscribe(topic, _POSE, lambda message, _: self.set_pose(message), lose)
+            if topic not in self._subscriptions:
+                self._subscriptions[topic] = InputSubscription(
+                    self._node, _POSE, topic, lambda message, _: self.set_pose(message), lose
+                )
         for topic, inputs in self._topics.items():
-            self._subscribe(
-                topic, inputs[0].type, partial(self._feed_or_shed, topic), partial(self._lose, topic)
-            )
+            if topic not in self._subscriptions:
+                self._subscribe(topic, inputs[0].type)
+        self._feed_from_before()
         sources: list[InputSubscription | ObservationClient] = [*self._subscriptions.values()]
         if self._sensor is not None:
             sources.append(self._sensor)
@@ -107,9 +119,16 @@ class Feeds:
         if self._sensor is not None:
             self._sensor.destroy()
 
-    def _subscribe(self, topic: str, type_name: str, receive: Any, lose: Any) -> None:
-        if topic not in self._subscriptions:
-            self._subscriptions[topic] = InputSubscription(self._node, type_name, topic, receive, lose)
+    def _subscribe(self, topic: str, type_name: str) -> None:
+        self._subscriptions[topic] = LatchedInput(
+            self._node,
+            type_name,
+            topic,
+            partial(self._feed_or_shed, topic),
+            partial(self._lose, topic),
+            partial(self._feed, topic, was_latched=True),
+            self._sent.setdefault(topic, deque(maxlen=_MOST_REMEMBERED)),
+        )
 
     def _subscribe_latched(self) -> None:
         estimator = self._estimator
@@ -143,11 +162,38 @@ class Feeds:
         else:
             self._feed(topic, message, arrived)
 
-    def _feed(self, topic: str, message: Any, arrived: float) -> None:
-        received = now(self._node) if self._clock.ros_time_is_active else arrived
-        if steps := self._estimator.feed_message(topic, message, received):
+    def _feed(self, topic: str, message: Any, arrived: float, was_latched: bool = False) -> None:
+        received, steps = now(self._node) if self._clock.ros_time_is_active else arrived, []
+        events = self._estimator.decode(topic, message, received)
+        for event in events:
+            self._arrivals.note(event, message, received)
+            if was_latched and self._may_stand(event):
+                self._from_before.append((event, time.monotonic() + PATIENCE_SECONDS))
+            else:
+                steps += self._estimator.feed(event, received)
+        if steps:
             self._publish(steps, arrived)
+        self._feed_from_before()
         self._estimator.prepare()
+
+    def _may_stand(self, event: Event) -> bool:
+        motions = [source.name for source in self._estimator.inputs if source.is_motion]
+        return bool(motions) and event.input not in motions and event.time is not None
+
+    def _feed_from_before(self) -> None:
+        """A latched reading stands for its input's timeout: AMCL says nothing new while the robot is parked.
+
+        So if it is too old to rewind to, it counts at the present, which the odometry's stamps tell.
+        """
+        present, estimator = self._arrivals.motion_time, self._estimator
+        while self._from_before and (present is not None or time.monotonic() > self._from_before[0][1]):
+            event, _ = self._from_before.pop(0)
+            timeout = next(source.timeout for source in estimator.inputs if source.name == event.input)
+            age = 0.0 if present is None or event.time is None else present - event.time
+            if estimator.settings["history_length"] < age <= timeout:
+                event = replace(event, time=present)
+            if steps := estimator.feed(event, now(self._node)):
+                self._publish(steps, time.time())
 
     def _lose(self, topic: str, reason: str, count: int) -> None:
         for bound in self._topics[topic]:

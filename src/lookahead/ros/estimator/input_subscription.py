@@ -45,14 +45,20 @@ class InputSubscription:
         self._last_numbers: dict[bytes, int] = {}
         self._message: Any = None
         self.arrived: float | None = None
+        self.sent = 0  # by the publisher's clock, in nanoseconds: it tells one message from another
         self.problem = ""
-        self.offers: list[Any] = []  # the QoS of each publisher of our type
+        self.publishers: list[Any] = []  # those of our type
         self._subscribe(ReliabilityPolicy.RELIABLE)
+
+    @property
+    def offers(self) -> list[Any]:
+        return [each.qos_profile for each in self.publishers]
 
     def maintain(self) -> None:
         """Look at who publishes. A reliable subscription cannot hear a best-effort publisher."""
         publishers = self._node.get_publishers_info_by_topic(self._full_name)
-        ours = self.offers = [each.qos_profile for each in publishers if each.topic_type == self._type_name]
+        self.publishers = [each for each in publishers if each.topic_type == self._type_name]
+        ours = self.offers
         # A best-effort subscription would not get what was latched.
         if self._durability == DurabilityPolicy.VOLATILE and not all(map(self.hears, ours)):
             reliable = self._subscription
@@ -79,7 +85,9 @@ class InputSubscription:
             return
         if taken is not None:
             self._message, info = taken
+            # Humble's Cyclone DDS gives zero.
             self.arrived = info["received_timestamp"] * 1e-9 or time.time()
+            self.sent = info["source_timestamp"]
             self._count_gap(info.get("publication_sequence_number"), info.get("publisher_gid"))
 
     def deliver(self) -> None:

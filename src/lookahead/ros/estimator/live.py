@@ -15,6 +15,7 @@ from lookahead.estimator.estimator import Estimator
 from lookahead.ros.coprocessor.client import CoprocessorClient
 from lookahead.ros.direct import Waiter
 from lookahead.ros.estimator.amcl_outputs import NAV2_MISSING, SetInitialPose
+from lookahead.ros.estimator.arrivals import Arrivals
 from lookahead.ros.estimator.bond import BOND_MISSING, Bond
 from lookahead.ros.estimator.feeds import Feeds
 from lookahead.ros.estimator.filter_thread import FilterThread, Job, Source
@@ -62,10 +63,11 @@ class LiveEstimator:
                 if not BOND_MISSING:
                     self._bond = Bond(node, self._group)
                     parts.callback(self._bond.destroy)
-            self._feeds = Feeds(node, self._estimator, self._publish_steps)
+            arrivals = Arrivals(self._estimator)
+            self._feeds = Feeds(node, self._estimator, arrivals, self._publish_steps)
             parts.callback(self._feeds.destroy)
             self._estimator.compile()
-            self._outputs = Outputs(node, self._estimator, self._group)
+            self._outputs = Outputs(node, self._estimator, arrivals, self._group)
             parts.callback(self._outputs.destroy)
             self._parts = parts.pop_all()
 

@@ -1,41 +1,45 @@
 """Everything that the estimator node publishes, but diagnostics."""
 
-import math
 import time
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool, Float32, Header
 
 from lookahead.estimator.estimator import Estimator
+from lookahead.estimator.outcome import UNESTIMATED, Pose, spatial_covariance
 from lookahead.models.planar import Planar
 from lookahead.ros.estimator.amcl_outputs import NAV2_MISSING, AmclPose, Nav2Cloud, ParticleCloud
+from lookahead.ros.estimator.arrivals import Arrivals
+from lookahead.ros.estimator.exact_stamps import RisingStamps
 from lookahead.ros.messages import (
     KEPT,
     LATCHED,
     OK,
+    WARN,
     Health,
     doubles,
+    nanoseconds,
     now,
     particle_cloud,
     quaternion,
     set_stamp,
-    stamp,
 )
 from lookahead.ros.transforms import TF_MISSING, TransformPublisher
 from lookahead_pf.msg import Estimate
 
 _TOTALS = ("particles", "steps", "resets", "dropped", "coprocessor_steps", "fallback_steps")
-_STAMP_ROUNDING = 1e-6  # seconds: more than a stamp loses as a float
 _LONG_AGO = -1e15  # as the present, it gives the pose at the newest odometry, whatever the clock says
 _COARSE_CLOUD = "x and y are float32, which is coarse this far from the origin: read x64 and y64 instead"
+_NO_HEADING = "the heading is not known, so there is no map -> odom: drive a little, or publish a pose"
 
 
 class Outputs:
-    def __init__(self, node: Any, estimator: Estimator, callback_group: Any) -> None:
-        self._node, self._estimator = node, estimator
+    def __init__(self, node: Any, estimator: Estimator, arrivals: Arrivals, callback_group: Any) -> None:
+        self._node, self._estimator, self._arrivals = node, estimator, arrivals
         self._publishers: list[Any] = []
 
         def publisher(kind: Any, topic: str, qos: Any) -> Any:
@@ -79,8 +83,9 @@ class Outputs:
             header=Header(frame_id=frame), child_frame_id=estimator.settings["base_link_frame"]
         )
         self._place = PoseWithCovarianceStamped(header=self._motion.header, pose=self._motion.pose)
-        self._last_pose_time: float | None = None
-        self._covered = -math.inf, -math.inf  # the last measurement with a transform, and that one's stamp
+        self._pose_stamps, self._transform_stamps = RisingStamps(), RisingStamps()
+        self._covered = -1, -1  # the last measurement with a transform, and that one's stamp
+        self._lacks_heading = False
         self._warned = False
         if estimator.why_no_transform:
             node.get_logger().warning(f"no transform: {estimator.why_no_transform}")
@@ -90,7 +95,10 @@ class Outputs:
             self._node.destroy_publisher(publisher)
 
     def health(self) -> list[Health]:
-        return [("particle_cloud", OK, _COARSE_CLOUD, {})] if self._cloud_is_coarse else []
+        health: list[Health] = [("particle_cloud", OK, _COARSE_CLOUD, {})] if self._cloud_is_coarse else []
+        if self._lacks_heading and self._estimator.settings["publish_tf"]:
+            health.append(("transform", WARN, _NO_HEADING, {}))
+        return health
 
     def publish_steps(self, steps: list[Any], arrived: float) -> None:
         message, summary = self._estimate, self._estimator.summary()
@@ -98,7 +106,7 @@ class Outputs:
             setattr(message, name, summary[name])
         for step in steps:
             estimate = step.estimate
-            set_stamp(message.header.stamp, now(self._node) if step.time is None else step.time)
+            set_stamp(message.header.stamp, self._stamp_of(step))
             message.k = step.k
             message.mean, message.mode = doubles(estimate.mean), doubles(estimate.mode)
             message.covariance = doubles(estimate.covariance)
@@ -108,7 +116,7 @@ class Outputs:
             self._estimates.publish(message)
         self.publish_lost()
         if self._amcl_pose is not None:
-            measured = now(self._node) if steps[-1].time is None else steps[-1].time
+            measured = self._stamp_of(steps[-1])
             self._transform_after(measured)
             self._amcl_pose.publish(steps[-1], measured)
         has_scan = any(step.input in self._scans for step in steps)
@@ -125,50 +133,61 @@ class Outputs:
         self._publish_pose()
         self._publish_particles()
 
+    def _stamp_of(self, step: Any) -> int:
+        if step is None or step.time is None:
+            return int(self._node.get_clock().now().nanoseconds)
+        return self._arrivals.stamps.of(step.time, step.input)
+
+    def _pose_at(self, moment: float) -> Pose | None:
+        pose = self._estimator.pose(moment)
+        self._lacks_heading = pose is not None and pose.odometry is not None and not pose.has_heading
+        return pose
+
     def _publish_pose(self) -> None:
-        pose = self._estimator.pose(now(self._node))
-        if pose is None:
+        pose = self._pose_at(moment := now(self._node))
+        if pose is None or not self._pose_stamps.admit(stamp := self._arrivals.stamps.of(pose.time)):
             return
         settings, message = self._estimator.settings, self._motion
-        set_stamp(message.header.stamp, pose.time)
+        set_stamp(message.header.stamp, stamp)
         position, twist = message.pose.pose.position, message.twist.twist
         position.x, position.y, position.z = float(pose.x), float(pose.y), float(pose.z)
         message.pose.pose.orientation = quaternion(pose.yaw)
         message.pose.covariance = pose.covariance_6x6()
-        twist.linear.x, twist.linear.y, twist.angular.z = map(float, pose.velocity)
+        velocity, covariance = self._arrivals.twists.at(pose)
+        if pose.odometry and self._arrivals.is_silent(moment, only_odometry=True):
+            covariance = UNESTIMATED * np.eye(3)
+        twist.linear.x, twist.linear.y, twist.angular.z = map(float, velocity)
+        message.twist.covariance = spatial_covariance(covariance)
         self._send_odometry(message)
         self._send_pose(self._place)
-        # tf2 warns of a transform whose stamp it has seen.
-        if not settings["nav2"] and pose.map_to_odom is not None and pose.time != self._last_pose_time:
-            self._publish_transform(pose.time + settings["transform_tolerance"], pose.map_to_odom)
-        self._last_pose_time = pose.time
+        if not settings["nav2"] and pose.map_to_odom is not None and not self._arrivals.is_silent(moment):
+            self._publish_transform(stamp + nanoseconds(settings["transform_tolerance"]), pose.map_to_odom)
 
-    def _transform_after(self, measured: float) -> None:
+    def _transform_after(self, measured: int) -> None:
         """Dated ahead, as AMCL's. tf2 needs one on each side of a stamp, so after a gap there are two."""
         settings, (last, valid_until) = self._estimator.settings, self._covered
-        pose = self._estimator.pose(_LONG_AGO)
+        pose = self._pose_at(_LONG_AGO)
         if pose is None or pose.map_to_odom is None or measured == last:
             return
-        if measured - pose.time > settings["sensor_timeout"]:  # the robot's place in odom is not known
+        if measured / 1e9 - pose.time > settings["sensor_timeout"]:  # its place in odom is not known
             return
         if not last < measured <= valid_until:
-            self._publish_transform(measured - _STAMP_ROUNDING, pose.map_to_odom)
-        self._covered = measured, measured + max(settings["transform_tolerance"], _STAMP_ROUNDING)
+            self._publish_transform(measured, pose.map_to_odom)
+        self._covered = measured, measured + nanoseconds(settings["transform_tolerance"])
         self._publish_transform(self._covered[1], pose.map_to_odom)
 
-    def _publish_transform(self, when: float, map_to_odom: Planar) -> None:
+    def _publish_transform(self, stamp: int, map_to_odom: Planar) -> None:
         settings = self._estimator.settings
-        if settings["publish_tf"]:
+        if settings["publish_tf"] and self._transform_stamps.admit(stamp):
             if TF_MISSING and not self._warned:
                 self._warned = True
                 self._node.get_logger().warning(TF_MISSING)
-            self._transforms.publish(when, settings["map_frame"], settings["odom_frame"], map_to_odom)
+            self._transforms.publish(stamp, settings["map_frame"], settings["odom_frame"], map_to_odom)
 
     def _publish_particles(self) -> None:
         if self._cloud.get_subscription_count():
-            latest = self._estimator.latest
-            when = now(self._node) if latest is None or latest.time is None else latest.time
-            header = Header(stamp=stamp(when), frame_id=self._estimator.settings["map_frame"])
+            header = Header(frame_id=self._estimator.settings["map_frame"])
+            set_stamp(header.stamp, self._stamp_of(self._estimator.latest))
             cloud = self._make_cloud(header, self._estimator.names, *self._estimator.particles())
             self._cloud_is_coarse = any(field.name == "x64" for field in getattr(cloud, "fields", ()))
             self._cloud.publish(cloud)

@@ -14,7 +14,7 @@ from sensor_msgs.msg import LaserScan
 from lookahead.estimator.setup.node_settings import OTHER_NODES
 from lookahead.maps.occupancy import OccupancyMap
 from lookahead.models.planar import POSE_NAMES, set_pose
-from lookahead.ros.messages import KEPT, doubles, now, quaternion, stamp
+from lookahead.ros.messages import KEPT, doubles, nanoseconds, now, quaternion, stamp
 from lookahead.ros.parameters import NODE_OPTIONS, declare_settings
 from lookahead.ros.simulation.lidar_robot import MIN_RANGE, LidarRobot
 from lookahead.ros.simulation.pacing import Metronome, audience_is_present
@@ -98,4 +98,6 @@ class LidarNode(Node):
             self._outputs[topic].publish(message)
             if topic == "odom":
                 frames = message.header.frame_id, message.child_frame_id
-                self._transforms.publish(self._epoch + self._robot.time, *frames, self._robot.odometry)
+                self._transforms.publish(
+                    nanoseconds(self._epoch + self._robot.time), *frames, self._robot.odometry
+                )

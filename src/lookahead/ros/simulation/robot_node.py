@@ -7,7 +7,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import Range
 
 from lookahead.estimator.setup.node_settings import OTHER_NODES
-from lookahead.ros.messages import KEPT, doubles, now, quaternion, stamp
+from lookahead.ros.messages import KEPT, doubles, nanoseconds, now, quaternion, stamp
 from lookahead.ros.parameters import NODE_OPTIONS, declare_settings
 from lookahead.ros.simulation.lidar_robot import LidarRobot
 from lookahead.ros.simulation.pacing import Metronome, audience_is_present
@@ -56,7 +56,7 @@ class RobotNode(Node):
             self._robot.drive(dt)
         time = self._start + (k - 1) * dt
         self._odometry.publish(odometry_message(self._robot, time, *self._frames))
-        self._transforms.publish(time, *self._frames, self._robot.odometry)
+        self._transforms.publish(nanoseconds(time), *self._frames, self._robot.odometry)
         reading = range_message(*self._robot.measure(), time)
         truth = State(names=["x", "y", "yaw"], values=doubles(self._robot.pose))
         truth.header.stamp = reading.header.stamp

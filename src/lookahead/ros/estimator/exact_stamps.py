@@ -1,0 +1,60 @@
+"""The estimator reckons in float seconds, which have steps of 238 ns today. Outputs get the integers back."""
+
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from lookahead.estimator.timeline import MAX_HISTORY_EVENTS
+from lookahead.models.parts import Input
+from lookahead.ros.messages import nanoseconds
+
+_ROUNDING = 1000  # nanoseconds: more than a stamp loses as a float
+_CLOCK_WENT_BACK = 10**9  # nanoseconds
+
+
+class ExactStamps:
+    def __init__(self, inputs: Sequence[Input]) -> None:
+        # Two inputs' stamps may round to one float. A pose is at its odometry's, so that is asked first.
+        ordered = sorted(inputs, key=lambda source: not source.is_motion)
+        self._by_input = {source.name: OrderedDict[float, int]() for source in ordered}
+
+    def note(self, source: Input, message: Any, time: float) -> None:
+        """`time` is what the estimator has made of the message's stamp."""
+        known, rounded = self._by_input[source.name], nanoseconds(time)
+        for stamp in _stamps_in(source, message):
+            exact = int(stamp.sec) * 10**9 + int(stamp.nanosec)
+            if abs(exact - rounded) < _ROUNDING:
+                known[time] = exact
+                if len(known) > MAX_HISTORY_EVENTS:
+                    known.popitem(last=False)
+                return
+
+    def of(self, time: float, name: str = "") -> int:
+        """In nanoseconds. `name` is the input that the time is from, if that is known."""
+        for known in [self._by_input[name]] if name else self._by_input.values():
+            if time in known:
+                return known[time]
+        return nanoseconds(time)
+
+
+class RisingStamps:
+    """Lets a topic's stamps only rise until the clock goes back, as tf2 and robot_localization expect."""
+
+    def __init__(self) -> None:
+        self._last: int | None = None
+
+    def admit(self, stamp: int) -> bool:
+        if self._last is not None and self._last - _CLOCK_WENT_BACK <= stamp <= self._last:
+            return False
+        self._last = stamp
+        return True
+
+
+def _stamps_in(source: Input, message: Any) -> Iterator[Any]:
+    if source.stamp is not None:
+        if source.stamp.text != "arrival" and hasattr(stamp := source.stamp.read(message), "sec"):
+            yield stamp
+        return
+    for stamped in getattr(message, "transforms", (message,)):
+        if stamp := getattr(getattr(stamped, "header", None), "stamp", None):
+            yield stamp
