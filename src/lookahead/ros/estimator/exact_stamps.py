@@ -14,23 +14,21 @@ _CLOCK_WENT_BACK = 10**9  # nanoseconds
 
 class ExactStamps:
     def __init__(self, inputs: Sequence[Input]) -> None:
-        # Two inputs' stamps may round to one float. A pose is at its odometry's, so that is asked first.
-        ordered = sorted(inputs, key=lambda source: not source.is_motion)
-        self._by_input = {source.name: OrderedDict[float, int]() for source in ordered}
+        self._by_input = {source.name: OrderedDict[float, int]() for source in inputs}
 
     def note(self, source: Input, message: Any, time: float) -> None:
-        """`time` is what the estimator has made of the message's stamp."""
+        """`time` is what the estimator has made of the message's stamp, before it takes off the delay."""
         known, rounded = self._by_input[source.name], nanoseconds(time)
         for stamp in _stamps_in(source, message):
             exact = int(stamp.sec) * 10**9 + int(stamp.nanosec)
             if abs(exact - rounded) < _ROUNDING:
-                known[time] = exact
+                known[time - source.delay] = exact - nanoseconds(source.delay)
                 if len(known) > MAX_HISTORY_EVENTS:
                     known.popitem(last=False)
                 return
 
     def of(self, time: float, name: str = "") -> int:
-        """In nanoseconds. `name` is the input that the time is from, if that is known."""
+        """In nanoseconds. `name` is the input that the time is from, or else the first that has it."""
         for known in [self._by_input[name]] if name else self._by_input.values():
             if time in known:
                 return known[time]

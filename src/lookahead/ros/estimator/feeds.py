@@ -10,6 +10,7 @@ from typing import Any
 
 from lookahead.errors import LookaheadError
 from lookahead.estimator.estimator import Estimator
+from lookahead.estimator.inputs import require_type
 from lookahead.models.events import Event
 from lookahead.models.parts import Input
 from lookahead.ros.estimator.arrivals import Arrivals
@@ -188,10 +189,10 @@ class Feeds:
         present, estimator = self._arrivals.motion_time, self._estimator
         while self._from_before and (present is not None or time.monotonic() > self._from_before[0][1]):
             event, _ = self._from_before.pop(0)
-            timeout = next(source.timeout for source in estimator.inputs if source.name == event.input)
-            age = 0.0 if present is None or event.time is None else present - event.time
-            if estimator.settings["history_length"] < age <= timeout:
-                event = replace(event, time=present)
+            source = next(source for source in estimator.inputs if source.name == event.input)
+            age = 0.0 if present is None or event.time is None else present + source.delay - event.time
+            if present is not None and estimator.settings["history_length"] < age <= source.timeout:
+                event = replace(event, time=present + source.delay)
             if steps := estimator.feed(event, now(self._node)):
                 self._publish(steps, time.time())
 
@@ -210,6 +211,7 @@ def _resolved(node: Any, topic: str, setting: str) -> str:
 def _inputs_by_topic(node: Any, inputs: tuple[Input, ...]) -> dict[str, list[Input]]:
     topics: dict[str, list[Input]] = {}
     for bound in inputs:
+        require_type(bound)
         message_class(bound.type)
         _resolved(node, bound.topic, f"inputs.{bound.name}.topic")
         sharing = topics.setdefault(bound.topic, [])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import NavSatFix, PointCloud2
 from std_msgs.msg import Bool, Float32, Header
 
 from lookahead.estimator.estimator import Estimator
@@ -15,6 +15,7 @@ from lookahead.models.planar import Planar
 from lookahead.ros.estimator.amcl_outputs import NAV2_MISSING, AmclPose, Nav2Cloud, ParticleCloud
 from lookahead.ros.estimator.arrivals import Arrivals
 from lookahead.ros.estimator.exact_stamps import RisingStamps
+from lookahead.ros.estimator.satellite_fix import satellite_fix
 from lookahead.ros.messages import (
     KEPT,
     LATCHED,
@@ -75,6 +76,8 @@ class Outputs:
             self._send_odometry = unless_input(Odometry, "odometry/filtered", 10)
             self._send_pose = unless_input(PoseWithCovarianceStamped, "pose/filtered", 10)
             self._transforms = TransformPublisher(publisher)
+        has_gnss = any(source.use == "gnss" for source in estimator.inputs)
+        self._send_fix = unless_input(NavSatFix, "gps/filtered", 10) if has_gnss else None
         # Making a message costs more than filling it, so each is made once.
         frame, summary = estimator.settings["map_frame"], estimator.summary()
         method = {name: summary[name] or "" for name in ("filter", "backend", "proposal")}
@@ -154,12 +157,16 @@ class Outputs:
         message.pose.pose.orientation = quaternion(pose.yaw)
         message.pose.covariance = pose.covariance_6x6()
         velocity, covariance = self._arrivals.twists.at(pose)
-        if pose.odometry and self._arrivals.is_silent(moment, only_odometry=True):
+        if self._arrivals.has_silent_odometry(moment):
             covariance = UNESTIMATED * np.eye(3)
         twist.linear.x, twist.linear.y, twist.angular.z = map(float, velocity)
         message.twist.covariance = spatial_covariance(covariance)
         self._send_odometry(message)
         self._send_pose(self._place)
+        if self._send_fix is not None:
+            service = self._arrivals.satellite_service
+            if (fix := satellite_fix(self._estimator, pose, message.header.stamp, service)) is not None:
+                self._send_fix(fix)
         if not settings["nav2"] and pose.map_to_odom is not None and not self._arrivals.is_silent(moment):
             self._publish_transform(stamp + nanoseconds(settings["transform_tolerance"]), pose.map_to_odom)
 

@@ -26,7 +26,8 @@ _UNKNOWN = UNESTIMATED * np.eye(3)
 
 
 class Twists:
-    def __init__(self) -> None:
+    def __init__(self, is_fed_velocities: bool, has_gyro: bool) -> None:
+        self._is_fed_velocities, self._has_gyro = is_fed_velocities, has_gyro
         self._reported: tuple[float, Any] | None = None
         self._poses: deque[tuple[float, Planar]] = deque()
         self._is_of_odometry = False
@@ -49,7 +50,8 @@ class Twists:
             return Twist(velocity, covariance)
         if pose.odometry is None and pose.velocity_covariance is not None:
             return Twist(pose.velocity, pose.velocity_covariance)
-        return self._fitted(pose)
+        fitted = self._fitted(pose)
+        return fitted._replace(velocity=pose.velocity) if self._is_fed_velocities else fitted
 
     def _remember(self, pose: Pose) -> None:
         poses, place = self._poses, pose.odometry or (pose.x, pose.y, pose.yaw)
@@ -90,7 +92,9 @@ class Twists:
         forward, left, rate = (turn @ slopes).tolist()
         if not has_heading:
             rate, covariance[2], covariance[:, 2] = 0.0, 0.0, (0.0, 0.0, UNESTIMATED)
-        return Twist((forward, left, rate - pose.yaw_rate_bias), covariance)
+        elif self._is_of_odometry and not self._has_gyro:  # else the bias is not the odometry's
+            rate -= pose.yaw_rate_bias
+        return Twist((forward, left, rate), covariance)
 
 
 def _planar(twist: Any) -> Planar:
