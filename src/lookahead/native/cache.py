@@ -2,8 +2,10 @@
 
 import contextlib
 import hashlib
+import logging
 import os
 import re
+import stat
 import sys
 import tempfile
 from functools import cache
@@ -11,6 +13,7 @@ from pathlib import Path
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _IMPORT = re.compile(r"^from (lookahead[\w.]*) import", re.MULTILINE)
+_reported: set[Path] = set()
 
 
 @cache
@@ -37,7 +40,14 @@ def _folder() -> Path:
 
 def read(key: str) -> bytes | None:
     try:
-        stored = (_folder() / key).read_bytes()
+        path = _folder() / key
+        if not (_is_safe(path.parent, path.parent.stat()) and _is_safe(path, path.stat())):
+            return None
+        with path.open("rb") as file:
+            # Again, as whoever can write to a folder further up may have swapped ours since.
+            if not _is_safe(path, os.fstat(file.fileno())):
+                return None
+            stored = file.read()
     except (OSError, RuntimeError):  # RuntimeError: there is no home folder
         return None
     content = stored[_DIGEST_SIZE:]
@@ -46,11 +56,37 @@ def read(key: str) -> bytes | None:
 
 def write(key: str, content: bytes) -> None:
     with contextlib.suppress(OSError, RuntimeError):
-        _folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+        folder = _folder()
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        if not _is_safe(folder, folder.stat()):
+            return
         # Renamed into place, so that another process never reads half a file.
-        with tempfile.TemporaryDirectory(dir=_folder()) as scratch:
-            (Path(scratch) / key).write_bytes(_checksum(key, content) + content)
-            (Path(scratch) / key).replace(_folder() / key)
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            draft = Path(scratch) / key
+            draft.touch(mode=0o644)  # readable, so that root can share a cache by opening its folder
+            draft.write_bytes(_checksum(key, content) + content)
+            draft.replace(folder / key)
+
+
+def _is_safe(path: Path, status: os.stat_result) -> bool:
+    """Whether only this user or root can have written it. Says why not, once for a cache."""
+    if not hasattr(os, "getuid"):  # Windows, where the owner and mode in `status` are made up
+        return True
+    if status.st_uid not in (0, os.getuid()):
+        reason = f"another user (uid {status.st_uid}) owns it"
+    elif status.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
+        reason = f"others can write to it (mode {stat.S_IMODE(status.st_mode):o})"
+    else:
+        return True
+    if _folder() not in _reported:
+        _reported.add(_folder())
+        fix = "Set LOOKAHEAD_CACHE to a folder that only you can write to."
+        if path != _folder():
+            fix = "Such files are replaced, where the folder allows."
+        logging.getLogger(__name__).warning(
+            "The kernel cache holds machine code, so %s is ignored: %s. %s", path, reason, fix
+        )
+    return False
 
 
 def _checksum(key: str, content: bytes) -> bytes:
