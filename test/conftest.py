@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,12 +8,47 @@ import scipy.stats
 from hypothesis import HealthCheck, settings
 
 import lookahead
+from lookahead.cli.main import require_ros
 
 # Seeded, and without deadlines: the first example may have to compile a kernel.
 settings.register_profile(
     "project", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("project")
+
+ROS_MODULE = re.compile(r"(rclpy|lookahead_pf|\w+_(msgs|srvs|interfaces))(\..+)?")
+
+
+class WithoutRos:
+    """Skips whatever fails to import ROS. A plugin, as this file's hooks miss the folders' own conftest."""
+
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_make_collect_report(self, collector):
+        report = (yield).get_result()
+        self.skip_if_it_lacked_ros(report, getattr(report, "call", None), collector.nodeid)
+
+    @pytest.hookimpl(hookwrapper=True)
+    def pytest_runtest_makereport(self, item, call):
+        self.skip_if_it_lacked_ros((yield).get_result(), call, item.location[0])
+
+    def pytest_runtest_setup(self, item):
+        if "import lookahead.ros" in item.name:  # a statement that the test runs in another process
+            pytest.skip("needs ROS 2")
+
+    @staticmethod
+    def skip_if_it_lacked_ros(report, call, path):
+        error = call.excinfo.value if report.failed and call and call.excinfo else None
+        while error and not isinstance(error, ModuleNotFoundError):
+            error = error.__cause__
+        if error and ROS_MODULE.fullmatch(error.name or ""):
+            report.outcome, report.longrepr = "skipped", (path, 1, f"Skipped: needs ROS 2 ({error})")
+
+
+def pytest_configure(config):
+    try:
+        require_ros()
+    except lookahead.LookaheadError:  # with ROS, a failed import stays a failure
+        config.pluginmanager.register(WithoutRos())
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 """Parse the command line and hand over to one command's module."""
 
 import argparse
-import importlib
+import importlib.util
 import os
 import signal
 import sys
@@ -19,6 +19,27 @@ COMMANDS = {
     "bench": "measure speed",
     "reproduce": "regenerate the paper's table and figures",
 }
+_NEED_ROS = ("run", "play")
+_SIGPIPE = 13  # Windows has no name for it
+
+
+def require_ros() -> None:
+    if not _is_installed("rclpy"):
+        raise LookaheadError(
+            "this needs ROS 2, and rclpy is not installed. pip brings it only on x86-64 Linux with Python "
+            "3.10 to 3.14; elsewhere, install ROS 2 and build lookahead_pf with colcon. "
+            "`lookahead replay` and the library work without ROS"
+        )
+    if not _is_installed("lookahead_pf"):
+        raise LookaheadError(
+            "this needs the messages of lookahead_pf, which were not built: "
+            "build it with colcon, and source the workspace"
+        )
+
+
+def _is_installed(package: str) -> bool:
+    found = importlib.util.find_spec(package)
+    return found is not None and found.origin is not None  # a mere folder, such as a clone, has no origin
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,10 +53,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             module.add_arguments(command)
     arguments = parser.parse_args(words)
     try:
+        if arguments.command in _NEED_ROS:
+            require_ros()
         return int(module.run(arguments))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
-        return 128 + signal.SIGPIPE
+        return 128 + _SIGPIPE
     except (LookaheadError, OSError) as error:
         print(f"lookahead {arguments.command}: {error}", file=sys.stderr)
         return 2
