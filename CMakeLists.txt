@@ -40,5 +40,20 @@ if(NOT LOOKAHEAD_WHEEL)
   install(PROGRAMS scripts/lookahead DESTINATION bin)
 endif()
 
+# One test for each folder or file of test/, so that `colcon test --ctest-args -R NAME` picks some.
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  file(GLOB_RECURSE suites RELATIVE ${PROJECT_SOURCE_DIR}/test CONFIGURE_DEPENDS test/test_*.py)
+  list(TRANSFORM suites REPLACE "/.*" "")
+  list(REMOVE_DUPLICATES suites)
+  foreach(suite IN LISTS suites)
+    get_filename_component(name ${suite} NAME_WE)
+    ament_add_pytest_test(${name} test/${suite}
+      ENV ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
+      TIMEOUT 3600  # on a small board, with every kernel still to compile
+      WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  endforeach()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
