@@ -16,7 +16,7 @@
     # gnss.noise: 3.0                   # only for fixes that bring no covariance
 
     # A tyre's radius is known to a few percent, which the fixes put right.
-    odometry.scale_error: 0.03
+    odometry.scale_error: 0.02
 
     # While the IMU is silent, the heading comes from wheels on rough ground.
     odometry.heading_noise: 0.02

@@ -17,5 +17,6 @@
 
     # Radios time light, so their scale is nearly right. Their antennas' delay is a bias.
     range.noise: 0.1
-    range.scale_error: 0.01
+    range.scale_error: 0.005
+    range.bias_error: 0.15
     range.height_error: 0.5

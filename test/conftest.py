@@ -8,7 +8,7 @@ import scipy.stats
 from hypothesis import HealthCheck, settings
 
 import lookahead
-from lookahead.cli.main import require_ros
+from lookahead.ros.required import require_ros
 
 # Seeded, and without deadlines: the first example may have to compile a kernel.
 settings.register_profile(

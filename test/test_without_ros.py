@@ -89,3 +89,19 @@ def test_the_tests_that_need_ros_skip(python):
     assert done.returncode == 0, done.stdout[-2000:]
     assert {"test/ros", "test/models/test_fields.py"} <= set(re.findall(r"(\S+):1: needs ROS 2", done.stdout))
     assert "test_covariance.py::" in done.stdout
+
+
+def test_our_messages_are_read_from_a_bag_without_definitions(python):
+    program = """
+import sys
+from pathlib import Path
+from rosbags.highlevel import AnyReader
+from lookahead.recordings.bags.definitions import Decoder
+from lookahead.recordings.bags.storage import Channel
+with AnyReader([Path(sys.argv[1])]) as bag:
+    link, _, data = next(bag.messages([each for each in bag.connections if "Observation" in each.msgtype]))
+    found = Decoder(Channel(link.topic, link.msgtype, "")).decode(data)
+    print(repr(found) == repr(bag.deserialize(data, link.msgtype)))
+"""
+    done = python("-c", program, STORED / "gss")
+    assert done.stdout.strip() == "True", done.stderr

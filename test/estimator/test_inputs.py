@@ -9,7 +9,8 @@ from sensor_msgs.msg import Imu, LaserScan
 from sensor_msgs.msg import Range as RangeMessage
 
 from lookahead.estimator.config import load_settings
-from lookahead.estimator.inputs import declared_inputs, decode
+from lookahead.estimator.decoding import decode
+from lookahead.estimator.inputs import declared_inputs
 from lookahead.models.events import Dropped
 from lookahead.settings.schema import SettingError
 from lookahead_pf.msg import BeaconRange
@@ -33,9 +34,12 @@ def decoded(message, model="beacons", received=99.0, **binding):
     kind = f"{type(message).__module__.partition('.')[0]}/{type(message).__name__}"
     other = "sensor_msgs/Range" if model == "beacons" else "lookahead_pf/Observation"
     inputs = {"a": {"type": kind, **binding}, "b": {"type": other}}
-    return decode(
+    [found] = decode(
         declared_inputs(load_settings(None, {"model": model, "inputs": inputs}))[0], message, received
     )
+    if isinstance(found, Dropped):
+        raise found
+    return found
 
 
 def test_standard_messages_need_no_field_paths():
@@ -76,7 +80,7 @@ def test_the_messages_of_a_bag_reader_are_bound_alike():
     header = types["std_msgs/msg/Header"](types["builtin_interfaces/msg/Time"](3, 0), "door")
     message = types["sensor_msgs/msg/Range"](header, 0, 0.0, 0.0, 10.0, 4.0)
     ranges = declared_inputs(load_settings("plaza"))[1]
-    assert decode(ranges, message, 99.0) == ranged(3.0, "door", 4.0, 0.0, "ranges")
+    assert list(decode(ranges, message, 99.0)) == [ranged(3.0, "door", 4.0, 0.0, "ranges")]
 
 
 def test_a_zero_stamp_means_the_arrival_unless_the_clock_has_just_begun():
@@ -109,7 +113,7 @@ def test_a_range_outside_its_own_limits_is_dropped():
     [
         ({"a": {"topic": "b"}}, "inputs.a.type must name a message type"),
         ({"a": {"type": "sensor_msgs/Imu", "use": "range"}}, "inputs.a.fields must say where"),
-        ({"a": {"type": "sensor_msgs/Imu"}}, "inputs.a.use must be one of odometry"),
+        ({"a": {"type": "sensor_msgs/Image"}}, "inputs.a.use must be one of odometry"),
         ({"a": {"type": "nav_msgs/Odometry"}}, "no measurement"),
         ({"a": {"type": "nav_msgs/Odometry"}, "b": {"type": "nav_msgs/Odometry"}}, "only one input"),
         (

@@ -10,6 +10,7 @@ from lookahead.estimator.config import load_settings
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/localisation.py"))
 LIDAR = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/lidar.py"))
+OUTDOORS = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/outdoors.py"))
 
 
 @pytest.fixture(scope="module", params=[("plaza2", "plaza", 0.35), ("labyrinth", "labyrinth", 0.05)], ids=str)
@@ -39,3 +40,16 @@ def test_a_real_lidar_is_tracked_and_found(shared, folder, rmse):
     for trial in ("searched", "kidnapped"):
         run, _ = LIDAR[trial](log, len(log.times) // 3, 0)
         assert not run.lost[-1] and run.distances[~run.lost].max() < 0.5
+
+
+def test_a_real_tag_and_a_real_car_are_tracked(shared):
+    tag = OUTDOORS["scored"](shared / "data/hanyang_los", "uwb_tag", {}, after=1.0)
+    assert tag["RMSE"] < 0.8 and tag["within 3 deviations"] > 0.95
+    assert (
+        OUTDOORS["scored"](shared / "data/comma", "gps", OUTDOORS["COMMA"] | OUTDOORS["PHONE"])["RMSE"] < 3.1
+    )
+
+
+def test_the_example_of_pseudoranges_tracks_a_car_in_a_city(shared):
+    example = Path(__file__).parents[2] / "examples/pseudoranges.yaml"
+    assert OUTDOORS["scored"](shared / "data/berlin", example, {})["RMSE"] < 7.8

@@ -32,7 +32,7 @@ _DEPLETED = 0.25  # an ESS share at which regularising cannot wait
 _OPEN_ANGLE_VARIANCE = 0.25
 _USUAL_FIT_MEMORY = 10  # readings
 _WORST_SCAN = 1000.0  # its cost in log-evidence
-_MOST_WIDENING = 10.0
+_MOST_WIDENING, _LOOSENING = 10.0, 3.0
 _SAME_PLACE = 0.3  # metres, or three times the range noise: modes this near are one
 
 
@@ -83,6 +83,11 @@ class Belief:
     def has_one_mode(self) -> bool:
         mode, mean = self.estimate.mode.tolist(), self.estimate.mean.tolist()
         return math.hypot(*(mode[axis] - mean[axis] for axis in self._place)) <= self._same_place
+
+    @property
+    def is_compact(self) -> bool:
+        is_open = any(self.estimate.covariance[axis, axis] > _OPEN_ANGLE_VARIANCE for axis in self._angles)
+        return not is_open and self.has_one_mode
 
     def compile(self) -> None:
         compile_for_missing(self.filter)
@@ -245,6 +250,22 @@ class Belief:
         )
         self._snapshot = None
 
+    def loosen(self, keeps_calibration: bool) -> None:
+        """Turns a search's result that is one compact cloud into a wider Gaussian, if the filter has those.
+
+        The search's few points hold the calibrations at chance values, which a Gaussian need not do.
+        """
+        before, k = self.estimate, self.filter.k
+        if self.is_compact and use_points(self.filter, False):
+            scale = np.where(self.is_calibration, float(keeps_calibration), _LOOSENING)
+            mean, covariance = before.mean.copy(), before.covariance * np.outer(scale, scale)
+            for axis in np.flatnonzero(scale == 0):
+                prior = self.model.prior[self.model.names[axis]]
+                mean[axis], covariance[axis, axis] = prior.centre, prior.spread**2
+            self.filter.reset(mean, covariance)
+            self.skip_to(k)
+            self.estimate = replace(before, mean=mean, mode=mean, covariance=covariance)
+
     def widen(self, factor: float) -> None:
         """The pose, if there is one: while no reading is weighed, a wider velocity would compound."""
         self._widen(factor, np.isin(self.model.names, POSE_NAMES) if self.has_pose else ~self.is_calibration)
@@ -279,7 +300,11 @@ class Belief:
     def draw_around(self, pose: Planar, covariance: np.ndarray) -> np.ndarray:
         """The prior, but for those of x, y and yaw of which the covariance (3, 3) says anything."""
         states, rng = self.draw_prior(), self.generator()
-        poses = pose + rng.standard_normal((len(states), 3)) @ np.linalg.cholesky(covariance).T
+        white = rng.standard_normal((len(states), 3))
+        # The sample's chance mean would stay as an error, and that of a bias would grow.
+        poses = pose + (white - white.mean(axis=0)) @ np.linalg.cholesky(covariance).T
+        centres = np.array([noise.centre for noise in self.model.prior.values()])
+        states += (centres - states.mean(axis=0)) * self.is_calibration
         if covariance[2, 2] >= UNKNOWN_YAW_VARIANCE:
             poses[:, 2] = rng.uniform(-math.pi, math.pi, len(states))
         self.put_poses(
@@ -304,8 +329,7 @@ class Belief:
 
     def _regularise(self, earlier: np.ndarray) -> None:
         """Unless the kernel would blur an open heading, or two modes."""
-        is_open = any(self.estimate.covariance[axis, axis] > _OPEN_ANGLE_VARIANCE for axis in self._angles)
-        if not is_open and self.has_one_mode:
+        if self.is_compact:
             self._regulariser().spread(self.estimate, earlier)
 
     def _widen(self, factor: float, which: np.ndarray) -> None:

@@ -162,7 +162,10 @@ def _simulated(model: Model) -> list[tuple[str, float, np.ndarray]]:
         states = [model.sample_prior(1, rng)[0]]
         for k, own in enumerate(noise.T, 1):
             states.append(evaluate(moved, {STATE: states[-1], MOTION_NOISE: own, INPUT: [k, dt]}))
-        values = {STATE: np.transpose(states[1:]), INPUT: [np.arange(1.0, _TRIAL_STEPS + 1), dt]}
+        values: dict[str, Any] = {
+            STATE: np.transpose(states[1:]),
+            INPUT: [np.arange(1.0, _TRIAL_STEPS + 1), dt],
+        }
         for name, sensor in model.sensors.items():
             values[SENSOR_NOISE] = [each.sample(rng, _TRIAL_STEPS) for each in sensor.noise]
             readings = np.broadcast_arrays(*evaluate(view_of(model, name).outputs, values), values[STATE][0])

@@ -118,7 +118,8 @@ def _solved(inverse: Inverse, log_factor: Node) -> Form:
         each.noise is EXACT or isinstance(each.noise, Discrete) for each in solutions
     ):
         raise Unsuited("has a sensor with rounded or exact readings, or with noise that cannot be solved for")
-    rows, noises = [], []
+    rows: list[Node] = []
+    noises: list[Noise] = []
     for each in solutions:
         log_factor += apply("log", each.scale)
         if isinstance(each.noise, Uniform) and not leaves_in([each.residual], STATE):  # clutter

@@ -39,7 +39,8 @@ def drawn(bank: Bank, count: int, rng: np.random.Generator) -> tuple[np.ndarray,
 
 def condensed(states: np.ndarray, weights: np.ndarray, is_angle: np.ndarray, limit: int) -> np.ndarray:
     """Items with the moments of the points, which are cut in two until each part looks like a Gaussian."""
-    angles, waiting, done = np.flatnonzero(is_angle), [np.flatnonzero(weights > 0)], []
+    angles, waiting = np.flatnonzero(is_angle), [np.flatnonzero(weights > 0)]
+    done: list[tuple[float, np.ndarray, np.ndarray]] = []
     while waiting:
         own = waiting.pop(0)
         shares = weights[own] / weights[own].sum()

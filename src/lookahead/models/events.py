@@ -24,7 +24,7 @@ class Event:
     control: Sequence[float] | None = None
     frame: str = ""  # the sensor's
     mount: Any = None  # its pose on the robot, (4, 4), if the static transforms give it
-    orientation: Any = None  # the message's quaternion, where a yaw alone would not do
+    orientation: Any = field(default=None, compare=False)  # a quaternion, for a frame that is tilted
 
 
 @dataclass(slots=True)

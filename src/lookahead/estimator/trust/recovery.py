@@ -228,17 +228,20 @@ class Recovery:
             return Watch(PLACED)
         return Watch(origin, window=window, is_exhausted=len(window) == _MOST_READINGS)
 
-    def _filtered(self, window: tuple[Seen, ...], **knowledge: bool) -> Record:
+    def _filtered(self, window: tuple[Seen, ...], has_track: bool, keeps_calibration: bool) -> Record:
         """Puts a challenger in the track's place."""
-        return self._refiltered(
-            window, Search(self._belief, window, **knowledge).run(self._belief.generator())
-        )
+        states = Search(self._belief, window, has_track, keeps_calibration).run(self._belief.generator())
+        return self._refiltered(window, states, keeps_calibration)
 
-    def _refiltered(self, window: tuple[Seen, ...], states: np.ndarray) -> Record:
+    def _refiltered(
+        self, window: tuple[Seen, ...], states: np.ndarray, keeps_calibration: bool | None = None
+    ) -> Record:
         """Filters states from the window's first reading on. Returns how they fitted the later ones."""
         belief, record = self._belief, []
         with belief.revising():
             belief.adopt(states)
+            if keeps_calibration is not None:
+                belief.loosen(keeps_calibration)
             for index, seen in enumerate(window[1:], 1):
                 *earlier, (k, move) = seen.steps
                 for its_k, its_move in earlier:

@@ -9,7 +9,7 @@ from lookahead.settings.schema import Setting
 _SETTINGS = (
     Setting(
         "imu.noise",
-        0.002,
+        0.005,
         "Standard deviation of the gyro's heading after 1 s, rad.",
         0,
         10,
@@ -18,7 +18,7 @@ _SETTINGS = (
     ),
     Setting(
         "imu.turn_noise",
-        0.01,
+        0.03,
         "That of its heading after turning 1 rad, rad.",
         0,
         10,

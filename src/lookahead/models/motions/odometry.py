@@ -17,7 +17,7 @@ from lookahead.model import Motion
 from lookahead.models.events import FARTHEST, Entry, Event, checked
 from lookahead.models.motions.dead_reckoning import GLITCH_JUMPS, DeadReckoner, Reckoning, Travel, arc
 from lookahead.models.motions.gyro import Gyro, Imu, Rates
-from lookahead.models.motions.twist import Twist
+from lookahead.models.motions.twist import Twist, Velocity
 from lookahead.models.parts import TRANSFORMS, Calibration, Input, MotionPart, Move, Outlook
 from lookahead.models.planar import ORIGIN, Planar, compose, heading, inverse, levelled, planar_pose, set_pose
 from lookahead.noise import Normal, Uniform
@@ -110,8 +110,8 @@ _SETTINGS = (
 )
 
 
+_LONGEST_MOVE = 1.0  # seconds of driving
 _SCALE_DRIFT = 1e-4
-_FASTEST = 1e4
 _AWAY = 1e6, 0.0, 0.0  # where a twist's poses begin: near the origin they could pass for a restart
 
 
@@ -135,16 +135,10 @@ class _Pose(NamedTuple):
     mount: Planar = ORIGIN
 
 
-class _Velocity(NamedTuple):
-    forward: float
-    left: float
-    turn: float
-
-
 class _State(NamedTuple):
     reckoning: Reckoning | None = None  # None until the first event tells the time
     anchor: Travel = Travel()  # what dead reckoning said at the particles' moment
-    last: _Pose | _Velocity | None = None
+    last: _Pose | Velocity | None = None
     gyro: Gyro = Gyro()
 
 
@@ -176,28 +170,31 @@ class Odometry(MotionPart):
         bias = Calibration("yaw_rate_bias", 0.0, self.settings[name], self.settings[f"{name}_drift"])
         return [bias, Calibration("odometry_scale", 1.0, scale, _SCALE_DRIFT)] if scale else [bias]
 
-    def read(self, event: Event, source: Input) -> _Pose | _Velocity | Rates:
+    def read(self, event: Event, source: Input) -> _Pose | Velocity | Rates:
         if source.part is Imu:
             return Imu.rates(event, source)
-        is_central = event.mount is None and not source.has_offset
         if source.part is Twist:
-            speed, turn, left = checked(
-                (*(event.values or ()), 0.0, 0.0)[: max(3, len(event.values or ()))], "the twist", 3, _FASTEST
-            )
-            mount = source.mount_of(event)
-            speed, left, turn = *(mount[:2, :2] @ (speed, left)).tolist(), turn * mount.item(2, 2)
-            return _Velocity(speed + turn * mount.item(1, 3), left - turn * mount.item(0, 3), turn)
+            return Twist.velocity(event, source)
         x, y, yaw = checked(event.values, "the odometry", 3, FARTHEST)
-        if is_central:
+        if event.mount is None and not source.has_offset:
             return _Pose((x, y, heading(yaw)))
         forward, left, _, turned = source.placing(event)
         yaw = heading(levelled(yaw, event.orientation, source.mount_of(event)))
         return _Pose(compose((x, y, yaw), (-forward, -left, 0.0)), (forward, left, turned))
 
-    def hear(self, state: _State, entry: Entry) -> tuple[_State, None]:
+    def hear(self, state: _State, entry: Entry) -> tuple[_State, Move | None]:
+        """One move cannot show how an error of the heading bends a long way, so that is taken in parts."""
+        if state.reckoning is None or state.reckoning.travel.driving - state.anchor.driving < _LONGEST_MOVE:
+            return self.reckon(state, entry), None
+        later = state._replace(anchor=state.reckoning.travel)
+        if state.anchor.blind > later.anchor.blind or isinstance(entry.content, Rates):
+            return self.reckon(state, entry), None
+        return self.reckon(later, entry), self.between(state, later)
+
+    def reckon(self, state: _State, entry: Entry) -> _State:
         time, new, last = entry.position, entry.content, state.last
         if isinstance(new, Rates):
-            return state._replace(gyro=state.gyro.heard(time, new)), None
+            return state._replace(gyro=state.gyro.heard(time, new))
         reckoning = state.reckoning or Reckoning(time)
         if isinstance(new, _Pose):
             pose = new.pose
@@ -206,17 +203,17 @@ class Odometry(MotionPart):
                     reported=compose(compose(last.pose, last.mount), inverse(new.mount))
                 )
         elif (
-            isinstance(last, _Velocity)
+            isinstance(last, Velocity)
             and reckoning.reported
             and time - reckoning.time <= self._reckoner.timeout
         ):
-            mean = _Velocity(*((old + now) / 2 for old, now in zip(last, new, strict=True)))
+            mean = Velocity(*((old + now) / 2 for old, now in zip(last, new, strict=True)))
             pose = compose(reckoning.reported, arc(mean, time - reckoning.time))
         else:  # velocities say nothing about a silence
             pose, reckoning = _AWAY, reckoning._replace(reported=None)
         bridged = state.anchor.blind > reckoning.travel.blind
         reckoning = self._reckoner.advance(reckoning, time, pose, bridged, state.gyro.at(time))
-        return _State(reckoning, state.anchor, new, state.gyro), None
+        return _State(reckoning, state.anchor, new, state.gyro)
 
     def advance(self, state: _State, entry: Entry, k: int) -> tuple[_State, Move]:
         reckoning = state.reckoning or Reckoning(entry.position)

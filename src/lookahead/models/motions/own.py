@@ -93,7 +93,7 @@ class OwnMotion(MotionPart):
     def hear(self, state: _State, entry: Entry) -> tuple[_State, Move | None]:
         time, control = entry.position, entry.content
         if self._odometry and all(entry.input != each.name for each in self.inputs):
-            return state._replace(odometry=self._odometry.hear(state.odometry, entry)[0]), None
+            return state._replace(odometry=self._odometry.reckon(state.odometry, entry)), None
         if state.position is None:
             return state._replace(position=time, time=time, control=control), None
         if time - state.position <= self._timeout:

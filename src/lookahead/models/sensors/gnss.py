@@ -37,12 +37,12 @@ _SETTINGS = (
     ),
     Setting(
         "gnss.wander_share",
-        0.5,
+        0.3,
         "The share of a fix's variance that lasts from fix to fix, so that averaging cannot remove it.",
         0,
         0.99,
     ),
-    Setting("gnss.wander_seconds", 60.0, "For how long a drive that part lasts, s.", 0.1, 1e6),
+    Setting("gnss.wander_seconds", 30.0, "For how long a drive that part lasts, s.", 0.1, 1e6),
 )
 _NO_FIX, _UNKNOWN_COVARIANCE, _KNOWN_DIAGONAL = -1, 0, 2
 _WANDER = "gnss_wander_x", "gnss_wander_y"  # in standard deviations

@@ -13,6 +13,7 @@ from rosbags.typesys import Stores, TypesysError, get_types_from_idl, get_types_
 from rosbags.typesys.store import Typestore
 
 from lookahead.recordings.bags.storage import BagError, Channel
+from lookahead.shipped import shipped
 
 SEPARATOR = "=" * 80 + "\n"
 _TYPE_NAME = re.compile(r"([A-Za-z]\w*)/(?:(msg|srv|action)/)?([A-Za-z]\w*)", re.ASCII)
@@ -108,6 +109,11 @@ def _typestores(channel: Channel) -> list[Typestore]:
     standard = (get_typestore(Stores.ROS2_HUMBLE), get_typestore(Stores.LATEST))
     if stores := [store for store in standard if name in store.fielddefs]:
         return stores
+    for path in shipped("msg").glob("*.msg"):  # ours, which are not generated where there is no ROS
+        if name == f"lookahead_pf/msg/{path.stem}":
+            store = get_typestore(Stores.LATEST)
+            store.register(get_types_from_msg(path.read_text(encoding="utf-8"), name))
+            return [store]
     if message_class(name) is None:
         raise BagError(
             f"the bag has no definition of {name}, the type of {channel.topic}: "
