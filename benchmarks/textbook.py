@@ -159,7 +159,8 @@ def linear(steps=10_000):
             seconds.append(1e6 * (process_time() - started) / steps)
         gap = max(np.abs(a - b).max() for a, b in zip(*found[1:], strict=True))
         print(
-            f"linear, smooth={smooth}: {seconds[1]:.1f} us a step, filterpy {seconds[2]:.1f}; they differ by {gap:.1g}"
+            f"linear, smooth={smooth}: {seconds[1]:.1f} us a step, filterpy {seconds[2]:.1f}; "
+            f"they differ by {gap:.1g}"
         )
 
 

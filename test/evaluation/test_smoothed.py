@@ -24,7 +24,7 @@ def readings_file(folder, z):
     return folder / "z.csv"
 
 
-@pytest.mark.parametrize("changes", [{}, {"filter": "bootstrap", "particles": 2000}], ids=repr)
+@pytest.mark.parametrize("changes", [{}, {"filter": "bootstrap", "range.bias_error": 0}], ids=repr)
 def test_a_robots_smoothed_track_is_better_and_is_drawn(drive, replayed, changes):
     log, config = drive.csv_folder(), drive.config(random_seed=1, **changes)
     plain, result = replayed(log, config), replayed(log, config, "--smooth")

@@ -323,8 +323,7 @@ class Belief:
             self._snapshot = None
 
     def _resize(self) -> None:
-        wanted = self.count.most if self._held.is_gaussian else self.count.wanted(self.filter)
-        if wanted != self.filter.particles:
+        if (wanted := self.count.wanted(self.filter)) != self.filter.particles:
             self.filter.resize(wanted)
 
     def _regularise(self, earlier: np.ndarray) -> None:

@@ -194,7 +194,7 @@ class Estimator:
         self._timeline.settle_all()
 
     def smoothed(self) -> NDArray[np.float64]:
-        """After `finish`, with `smooths`: the mean, mode and covariance, (d + 2, d), for each `Outcome.moves`."""
+        """With `smooths`, after `finish`: the mean, mode and covariance for each `Outcome.moves`."""
         self._belief.end_tape()
         assert self._belief.tape
         summaries = Smoother(self.model, self._filter.particles, _JUMP).summaries(self._belief.tape)

@@ -41,7 +41,8 @@ class _Tally:
 
 
 def unmounted_note(name: str, frame: str) -> str:
-    return f"nothing says how {frame!r} is mounted, so that is guessed: publish it on /tf_static, or set inputs.{name}.offset"
+    fix = f"publish it on /tf_static, or set inputs.{name}.offset"
+    return f"nothing says how {frame!r} is mounted, so that is guessed: {fix}"
 
 
 class Health:

@@ -129,6 +129,8 @@ class Tracker:
         if not entry.is_motion:
             return self._measure(entry, entry.content)
         motion, move = self._motion.hear(state.motion, entry)
+        if move:
+            self._settle(state.watch)
         watch = self._predict(state.watch, self.belief.completed(move), 1) if move else state.watch
         self.state = _State(motion, watch, *state[2:])
         return None
@@ -165,6 +167,10 @@ class Tracker:
             motion, Watch(origin), (), self.state.readings, origin == UNPLACED, self.state.time
         )
 
+    def _settle(self, watch: Watch) -> None:
+        if not (watch.is_searching or watch.trust.is_suspicious):
+            self.belief.settle()
+
     def _predict(self, watch: Watch, move: Move, count: int) -> Watch:
         belief = self.belief
         belief.skip_to(belief.filter.k + max(count - MAX_MISSED_STEPS, 0))
@@ -199,8 +205,7 @@ class Tracker:
                 watch = watch._replace(trust=trust, scans=scans)
                 watch = self._recovery.judge_scan(watch, part.locator, entry.input, reading.context, time)
         else:
-            if not (watch.is_searching or watch.trust.is_suspicious):
-                belief.settle()
+            self._settle(watch)
             innovations = belief.innovations(reading, move)
             trust = watch.trust.heard(entry.input, reading.source, time, innovations)
             has_residuals = belief.probe(reading.sensor).gives_residuals and is_placed

@@ -19,6 +19,10 @@ class EstimateFiles:
         self._trajectory = (
             results.open(TRAJECTORY) if table == ESTIMATES and "x" in names and "y" in names else None
         )
+        # Programs know the released columns by their places, so those of a later state come last.
+        is_late = [name == "range_bias" for name in names] * 3
+        self._order = sorted(range(len(is_late)), key=is_late.__getitem__)
+        self._early = is_late.count(False)
         self._timed: bool | None = None  # the first step shows
 
     def add_step(self, step: Outcome, deviations: Sequence[float]) -> None:
@@ -28,7 +32,7 @@ class EstimateFiles:
         first, second = (step.time, [step.k]) if self._timed else (step.k, [])
         state = (*estimate.mean.tolist(), *deviations, *estimate.mode.tolist())
         health = float(estimate.ess), float(estimate.log_evidence), int(estimate.was_reset), int(step.outlier)
-        self._table.write([first, *state, *health, step.input, step.source, *second, int(step.lost)])
+        self._write(first, state, (*health, step.input, step.source, *second, int(step.lost)))
 
     def add_instant(self, step: Outcome) -> None:
         if self._trajectory is not None:
@@ -41,4 +45,8 @@ class EstimateFiles:
         self._timed = timed
         per_component = [f"{prefix}{name}" for prefix in ("", "std_", "mode_") for name in self._names]
         rest = ("ess", "log_evidence", "was_reset", "outlier", "input", "source", *["k"] * timed, "lost")
-        self._table.write(["time" if timed else "k", *per_component, *rest])
+        self._write("time" if timed else "k", per_component, rest)
+
+    def _write(self, first: object, state: Sequence[object], rest: Sequence[object]) -> None:
+        state = [state[index] for index in self._order]
+        self._table.write([first, *state[: self._early], *rest, *state[self._early :]])

@@ -1,1 +1,1 @@
-"""Particles that carry a covariance: a sum of Gaussians, split where the model bends and merged where they meet."""
+"""Particles that carry a covariance: Gaussians that split where the model bends, and merge again."""

@@ -11,7 +11,8 @@ from lookahead.native.lanes import Doubles, Integers, shifted
 from lookahead.native.structs import Routine, Struct
 
 FEWEST_HELD = 32  # Gaussians, before a reading
-_PARTICLES_EACH, _MOST = 8, 2048
+MAX_GAUSSIANS = 2048
+_PARTICLES_EACH = 8
 _USUAL_LIMIT = 125  # of 1,000 particles, for which the tolerances are stated
 _BEND, _MERGING_COST = 0.02, 1e-3
 _NEGLIGIBLE = 1e-5  # a weight of this share of the merging cost is dropped
@@ -51,7 +52,7 @@ class Bank(Struct):
 
     def set_limit(self, particles: int) -> None:
         """The approximation shrinks as the count grows."""
-        self.limit = limit = min(-(-particles // _PARTICLES_EACH), _MOST, 2**17 // self.size**2)
+        self.limit = limit = min(-(-particles // _PARTICLES_EACH), MAX_GAUSSIANS, 2**17 // self.size**2)
         self.wide_limit, self.pieces = max(4 * limit, FEWEST_HELD), max(16 * limit, 128)
         self.tolerance = _BEND * math.sqrt(_USUAL_LIMIT / max(limit, 16))
         self.merging_cost = _MERGING_COST * _USUAL_LIMIT / max(limit, 16)

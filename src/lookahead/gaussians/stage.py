@@ -58,7 +58,7 @@ class Case(Struct):
 
 
 class Stage(Struct):
-    """The *frame* is the part of a piece that the reading leaves: a shift of u, and the root of a precision."""
+    """The *frame* is what the reading leaves of a piece: a shift of u, and the root of a precision."""
 
     bank: Bank
     cases: list[Case]
@@ -101,7 +101,7 @@ class Stage(Struct):
 
 @cache
 def sample_of(size: int, count: int) -> np.ndarray:
-    """Rows of `count` points with exactly a standard normal's mean and covariance; in pairs, if there is room."""
+    """Rows of `count` points with a standard normal's very mean and covariance; in pairs, if they fit."""
     rng, half, candidates = np.random.default_rng(0), count // 2, []
     for _ in range(12):
         if half >= size:
@@ -268,7 +268,7 @@ def _find_direction(stage: Stage, piece: Doubles, direction: Doubles) -> None:
 
 @Kernel
 def split(stage: Stage, piece: Doubles, half: int, width: float) -> None:
-    """Into 2 half + 1 pieces: it is multiplied by a row of Gaussian kernels of that `width`, which sum to 1."""
+    """Into 2 half + 1 pieces: by a row of Gaussian kernels of that `width`, which sum to 1."""
     size, seen, direction = stage.size, stage.seen, stage.work
     _find_direction(stage, piece, direction)
     frame, root, across = frame_of(stage, piece), root_of(stage, piece), shifted(stage.work, size)

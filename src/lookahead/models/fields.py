@@ -29,7 +29,7 @@ class FieldPath:
     def parse(text: str) -> "FieldPath":
         if len(text) > MAX_PATH_LENGTH or text.count("*") > 1 or not _PATH.fullmatch(text):
             raise SettingError(
-                f"{text[:80]!r} is not a field path: write it like pose.position.x, ranges[3] or ranges[*].range"
+                f"{text[:80]!r} is not a field path: write it like pose.position.x, ranges[3] or ids[*]"
             )
         parts = (name or (index if index == _EACH else int(index)) for name, index in _PART.findall(text))
         return FieldPath(text, tuple(parts))

@@ -32,7 +32,7 @@ TRANSFORMS = "tf2_msgs/msg/TFMessage"  # each of its transforms is an event
 
 @dataclass(frozen=True)
 class Input:
-    """The `inputs.NAME.*` settings, with what they leave open filled in. `offset` is x, y, z, yaw, pitch, roll."""
+    """The `inputs.NAME.*` settings, with their gaps filled in. `offset` is x, y, z, yaw, pitch, roll."""
 
     name: str
     topic: str

@@ -194,15 +194,16 @@ INPUT_SETTINGS = (
     Setting(
         "inputs.*.use",
         "",
-        f"The part that the messages are for: {', '.join(part.use for part in _PARTS if part is not Coasting)}, "
+        "The part that the messages are for: "
+        f"{', '.join(part.use for part in _PARTS if part is not Coasting)}, "
         "or one of `parts`; `none` turns the input off. "
         "Empty: what their type is usually for.",
     ),
     Setting(
         "inputs.*.fields",
         (),
-        "Paths to the values, such as `twist.linear.x` or `ranges[3]`. With `ranges[*]`, each item is a reading. "
-        "Empty: those of a known type.",
+        "Paths to the values, such as `twist.linear.x` or `ranges[3]`. "
+        "With `ranges[*]`, each item is a reading. Empty: those of a known type.",
         kind="strs",
     ),
     Setting("inputs.*.context", (), "Paths to the sensor's context, or to a range's variance.", kind="strs"),

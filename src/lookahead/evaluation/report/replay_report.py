@@ -55,7 +55,8 @@ def replay_report(
         f"Replay of {Path(summary['input']).resolve().name}",
         [
             page.paragraph(
-                f"Filter, backend and proposal: {figures.pop('method')}, as {summary['why']}. Seed: {summary['random_seed']}."
+                f"Filter, backend and proposal: {figures.pop('method')}, as {summary['why']}. "
+                f"Seed: {summary['random_seed']}."
             ),
             page.figures(figures),
             page.warnings(summary["warnings"]),

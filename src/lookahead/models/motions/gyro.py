@@ -60,18 +60,18 @@ class Gyro(NamedTuple):
     rate: float = 0.0
     run: int = 0
     up: tuple[float, ...] = (0.0, 0.0, 0.0)  # the mean force
-    count: int = 0
+    messages: int = 0
 
     def heard(self, time: float, rates: Rates) -> "Gyro":
         up, rate, gap = self.up, rates.about[-1], time - self.time
         if rates.force:  # nothing says how it is mounted, so gravity does
-            share = 1 / min(self.count + 1, _GRAVITY_MEMORY)
+            share = 1 / min(self.messages + 1, _GRAVITY_MEMORY)
             up = tuple(old + share * (new - old) for old, new in zip(up, rates.force, strict=True))
             lift, about = max(zip(up, rates.about, strict=True), key=lambda pair: abs(pair[0]))
             rate = rate if abs(lift) < _LEAST_GRAVITY else about if lift > 0 else -about
         if gap > _LONGEST_GAP:
-            return Gyro(time, 0.0, rate, self.run + 1, up, self.count + 1)
-        return Gyro(time, self.angle + gap * (self.rate + rate) / 2, rate, self.run, up, self.count + 1)
+            return Gyro(time, 0.0, rate, self.run + 1, up, self.messages + 1)
+        return Gyro(time, self.angle + gap * (self.rate + rate) / 2, rate, self.run, up, self.messages + 1)
 
     def at(self, time: float) -> tuple[int, float] | None:
         gap = time - self.time

@@ -43,7 +43,8 @@ _POSES = (
 class Position(Mounted):
     """The context is the sensor's x and y on the robot, and the rows of the covariance's Cholesky factor."""
 
-    use, declares, frame = "position", _SETTINGS, "map_frame"
+    use, frame = "position", "map_frame"
+    declares: ClassVar[tuple[Setting, ...]] = _SETTINGS
     types: ClassVar[tuple[str, ...]] = (*_POSES, "geometry_msgs/msg/PointStamped")
     columns: ClassVar[tuple[str, ...]] = ("x", "y")
 

@@ -1,4 +1,4 @@
-"""The heading that an IMU or a compass gives in the map. How far it is off, as by declination, is estimated."""
+"""The heading in the map, from an IMU or a compass. How far it is off, as by declination, is estimated."""
 
 import math
 from typing import Any

@@ -81,7 +81,7 @@ class Landmark(AtPlaces):
 
     def poses(self, reading: Reading, count: int, rng: np.random.Generator) -> np.ndarray:
         (distance, bearing), (x, y, range_noise, bearing_noise, forward, left) = reading.z, reading.context
-        guesses = np.exp(rng.uniform(*np.log(_GUESSED_RANGES), count))
+        guesses = np.geomspace(*_GUESSED_RANGES, count)
         radii = guesses if distance is None else rng.normal(distance, range_noise, count)
         directions, yaws = rng.uniform(-math.pi, math.pi, (2, count))
         yaws = yaws if bearing is None else directions - rng.normal(bearing, bearing_noise, count)

@@ -38,14 +38,14 @@ _SETTINGS = (
     Setting(
         "range.bias_error",
         0.3,
-        "How much all ranges may be too long, as by an antenna's delay: a standard deviation, m. It is estimated.",
+        "Likewise for a length that is added to all ranges, as by an antenna's delay, m.",
         0,
         1e3,
     ),
     Setting(
         "range.height_error",
         0.0,
-        "How far the antenna's height may be off its mounting's, as a standard deviation, m. It is estimated.",
+        "Likewise for the antenna's height, beside that of its mounting, m.",
         0,
         1e3,
     ),
