@@ -104,11 +104,13 @@ class InputSubscription:
         self._reliability, self.handle = reliability, self._subscription.handle
 
     def _count_gap(self, number: int | None, publisher: Any) -> None:
-        if number is None or publisher is None:  # not every ROS version and middleware tells
+        # Humble and Cyclone DDS tell no number. Jazzy does not tell whose it is.
+        if number is None or (publisher is None and len(self.publishers) != 1):
+            self._last_numbers.clear()
             return
-        key = bytes(publisher["data"])
-        missed = number - self._last_numbers.pop(key, number) - 1
-        self._last_numbers[key] = number
+        key = bytes(self.publishers[0].endpoint_gid if publisher is None else publisher["data"])
+        last = self._last_numbers.pop(key, number)
+        missed, self._last_numbers[key] = number - last - 1, max(number, last)
         if len(self._last_numbers) > _MOST_PUBLISHERS:
             del self._last_numbers[next(iter(self._last_numbers))]
         if missed > 0:
