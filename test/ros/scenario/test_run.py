@@ -54,7 +54,7 @@ def test_the_devices_real_timing_causes_no_fallback():
 def test_a_streamed_tag_ends_with_a_table_and_a_plot():
     lines = lookahead("run", "tag", "--set", "steps=30", "--set", "max_delay=600").stdout.splitlines()
     row = dict(zip(lines[0].split(), lines[1].split(), strict=True))
-    assert (row["steps"], row["dropped"], row["proposal"]) == ("30", "0", "optimal")
+    assert (row["steps"], row["dropped"], row["proposal"]) == ("30", "0", "kalman")
     assert float(row["rmse"]) < 0.5
     assert "y against x" in lines[3]
 
