@@ -32,6 +32,9 @@ def test_odometry_carries_the_pose_on_and_gives_map_to_odom(estimator, drive, co
     assert pose.time == 105.9 and pose.velocity[0] == pytest.approx(1, abs=0.2)
     assert math.dist((pose.x, pose.y), log.truth[105.9][:2]) < (0.15 if controls else 1.2)
     assert math.dist((pose.x, pose.y), ours.latest.estimate.mode[:2]) == pytest.approx(0.5, abs=0.05)
+    if not controls:  # nothing shows the heading, which has become a guess
+        assert pose.map_to_odom is None
+        return
     x, y, yaw = pose.map_to_odom
     assert complex(x, y) + cmath.exp(1j * yaw) * complex(*log.events[-2].values[:2]) == pytest.approx(
         complex(pose.x, pose.y)
