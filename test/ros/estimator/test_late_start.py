@@ -23,7 +23,7 @@ def test_amcls_pose_from_minutes_ago_places_a_parked_robot_and_counts_once(netwo
     amcl = network.probe.create_publisher(PoseWithCovarianceStamped, "amcl_pose", AS_AMCL)
     amcl.publish(fix(700.0, 3.0, 4.0, 1.0, 0.01))
     odom, time = network.probe.create_publisher(Odometry, "odom", DEEP), 1000.0
-    network.node("estimator", config="nav2", max_delay=600.0)
+    network.node("estimator", config="nav2", max_delay=600.0, sensor_timeout=120.0)
     poses = network.listen(Odometry, "odometry/filtered")
 
     def parked():
