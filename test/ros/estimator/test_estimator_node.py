@@ -138,8 +138,11 @@ def test_a_pose_can_be_set_reset_and_forgotten(network):
         )
 
     for topic, x in (("initialpose", 2.0), ("set_pose", 8.0)):
+        already = len(robot.poses.all())
         network.publisher(PoseWithCovarianceStamped, topic).publish(fix(robot.time, x, 7.0, 1.0, 0.01))
-        robot.poses.next(is_at(x, 7.0))
+        robot.poses.first(is_at(x, 7.0), already)
+    stamps = [(each.header.stamp.sec, each.header.stamp.nanosec) for each in robot.poses.all()]
+    assert len(set(stamps)) == len(stamps)
     network.call(Empty, "reinitialize_global_localization")
     assert robot.error(robot.drive(150)) < 0.2
     network.call(Empty, "reset")

@@ -33,7 +33,7 @@ def test_amcls_pose_from_minutes_ago_places_a_parked_robot_and_counts_once(netwo
 
     pose = until(parked)[-1].pose
     assert math.dist((pose.pose.position.x, pose.pose.position.y), (3, 4)) < 0.1
-    assert pose.covariance[[0, 7, 35]].max() < 0.05
+    assert pose.covariance[[0, 7, 35]].max() < 0.2  # 300 s without odometry would add 75
     assert network.transition("deactivate") and network.transition("activate")
     until(lambda: amcl.get_subscription_count() == 2)
     assert used(network, "amcl", 1).count("used", "dropped") == 1

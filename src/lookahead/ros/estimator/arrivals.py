@@ -22,6 +22,7 @@ class Arrivals:
         self.stamps = ExactStamps(sorted(estimator.inputs, key=lambda source: source.use not in _ODOMETRY))
         self.twists = Twists(is_fed_velocities="twist" in uses, has_gyro="imu" in uses)
         self.motion_time: float | None = None  # of the last odometry or control
+        self.has_new_pose = False  # one was set, and is not published yet
         self.satellite_service = 0  # of the last NavSatFix
 
     def note(self, event: Event, message: Any, received: float) -> None:

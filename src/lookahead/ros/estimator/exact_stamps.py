@@ -47,6 +47,11 @@ class RisingStamps:
         self._last = stamp
         return True
 
+    def just_after(self) -> int:
+        """For news that cannot wait for a later stamp."""
+        self._last = (self._last or 0) + 1
+        return self._last
+
 
 def _stamps_in(source: Input, message: Any) -> Iterator[Any]:
     if source.stamp is not None:

@@ -115,6 +115,8 @@ class Feeds:
     def set_pose(self, message: Any) -> None:
         if reason := self._estimator.set_pose_message(message):
             self._node.get_logger().warning(f"ignored a pose: {reason}", throttle_duration_sec=1.0)
+        else:
+            self._arrivals.has_new_pose = True
 
     def destroy(self) -> None:
         if self._sensor is not None:

@@ -148,8 +148,13 @@ class Outputs:
 
     def _publish_pose(self) -> None:
         pose = self._pose_at(moment := now(self._node))
-        if pose is None or not self._pose_stamps.admit(stamp := self._arrivals.stamps.of(pose.time)):
+        is_news, self._arrivals.has_new_pose = self._arrivals.has_new_pose, False
+        if pose is None:
             return
+        if not self._pose_stamps.admit(stamp := self._arrivals.stamps.of(pose.time)):
+            if not is_news:
+                return
+            stamp = self._pose_stamps.just_after()
         settings, message = self._estimator.settings, self._motion
         set_stamp(message.header.stamp, stamp)
         position, twist = message.pose.pose.position, message.twist.twist
