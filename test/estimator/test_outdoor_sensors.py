@@ -186,7 +186,18 @@ def test_the_imus_heading_is_an_input_of_its_own_whose_bias_is_learnt():
 @pytest.mark.parametrize("use", ["odometry", "twist"])
 @pytest.mark.parametrize("turn", [(1.0, 0, 0), (-math.pi / 2, 0, -math.pi / 2)], ids=["turned", "optical"])
 def test_odometry_of_another_frame_on_the_robot_is_the_robots(use, turn):
-    estimator, place = gps(**{"inputs.odometry.use": use, "imu.bias": 0, "initial_pose_noise": [0.01] * 3, "odometry.turn_noise": 0, "odometry.heading_noise": 0}), (0.5, 0.2, 0.3)
+    estimator, place = (
+        gps(
+            **{
+                "inputs.odometry.use": use,
+                "imu.bias": 0,
+                "initial_pose_noise": [0.01] * 3,
+                "odometry.turn_noise": 0,
+                "odometry.heading_noise": 0,
+            }
+        ),
+        (0.5, 0.2, 0.3),
+    )
     estimator.set_transforms(mounted("camera", place, turn))
     driven(estimator, 15, ("odom", 20, lambda time: odometry_message(time, "camera", place, turn)))
     pose = estimator.pose(EPOCH + 14.95)

@@ -242,6 +242,12 @@ def test_given_points_become_gaussians_with_their_modes():
     assert pf.weights @ (np.abs(pf.states[:, 0] - 5) < 1) == pytest.approx(0.3, abs=0.01)
 
 
+def test_points_that_share_a_value_are_not_cut_along_it():
+    pf = gaussians(in_a_plane([Normal()] * 2, lambda x, n, step: x + n, [Normal()] * 2))
+    pf.reset(states=np.c_[np.full(999, 0.1), np.tile([0.1, 0.7, 3.3], 333)])
+    assert pf.estimate().mean == pytest.approx([0.1, 4.1 / 3])
+
+
 def test_nan_from_the_model_is_counted():
     pf = gaussians(walk([Normal(0, 1e-3)], [Normal(0, 10)], sense=lambda x, n, step: np.sqrt(x) + n))
     estimate = pf.step([1.0])

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lookahead.settings.schema import Settings
@@ -45,19 +45,48 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     from lookahead.estimator.config import load_settings, overridden
     from lookahead.estimator.setup.declarations import ESTIMATOR
     from lookahead.evaluation.summary import read_summary
-    from lookahead.recordings.bags.files import MAP_FILE, find_bag
     from lookahead.settings.files import parse_assignments
-    from lookahead.shipped import shipped
 
     overrides = parse_assignments(arguments.set)
     if arguments.config is None and "model" not in overrides:
-        if any(file.stem.casefold() == "ranges" for file in arguments.input.glob("*")):
-            overrides["model"] = "beacons"
-        elif (arguments.input / MAP_FILE).is_file() and find_bag(arguments.input):
-            return load_settings(shipped("config") / "lidar.yaml", overrides)
+        return _without_config(arguments, overrides)
     if (arguments.config or "").lower().endswith(".json"):
         return overridden(ESTIMATOR.resolve(read_summary(Path(arguments.config))["settings"]), overrides)
     return load_settings(arguments.config, overrides)
+
+
+def _without_config(arguments: argparse.Namespace, overrides: dict[str, Any]) -> Settings:
+    """The usual settings for such a log. If it lacks their inputs, what `lookahead init` would write."""
+    from lookahead.errors import LookaheadError
+    from lookahead.estimator.config import load_settings, overridden
+    from lookahead.estimator.inputs import declared_inputs
+    from lookahead.recordings.bags.files import MAP_FILE, find_bag
+    from lookahead.recordings.log import open_log
+    from lookahead.recordings.survey import guess_config
+    from lookahead.shipped import shipped
+
+    path = arguments.input
+    has_ranges = any(file.stem.casefold() == "ranges" for file in path.glob("*"))
+    config = (
+        shipped("config") / "lidar.yaml"
+        if not has_ranges and (path / MAP_FILE).is_file() and find_bag(path)
+        else None
+    )
+    usual = load_settings(config, {"model": "beacons"} if has_ranges else {})
+    try:
+        guess = guess_config(path)
+    except (LookaheadError, OSError):
+        return overridden(usual, overrides)
+    is_declared = any(name.endswith(".type") or name == "inputs" for name in overrides)
+    with open_log(path) as log:
+        held = [
+            log.holds(source)
+            for source in declared_inputs(usual if is_declared else overridden(usual, overrides))
+        ]
+    if is_declared or all(held) or (any(held) and getattr(arguments, "allow_missing", False)):
+        return overridden(usual, overrides)
+    print_warnings([f"there is no --config, so one is guessed, as `lookahead init` does: {guess.describe()}"])
+    return overridden(load_settings(None, guess.values), overrides)
 
 
 def files_read(arguments: argparse.Namespace) -> list[Path]:

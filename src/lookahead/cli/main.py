@@ -13,6 +13,7 @@ from lookahead.ros.required import require_ros
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
     "run": "start a scenario's nodes, each in its own process",
+    "init": "guess a starting config from a bag or CSV files",
     "replay": "filter a CSV file, a folder of them or a bag",
     "compare": "rank a grid of settings on one log",
     "tune": "find the noise settings that explain a log best",

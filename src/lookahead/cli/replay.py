@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> int:
     from lookahead.evaluation.replay import RESULT_NAMES, Source, replay
     from lookahead.evaluation.report.page import shown
     from lookahead.evaluation.report.replay_report import headline
-    from lookahead.evaluation.results_folder import ResultsFolder, to_json
+    from lookahead.evaluation.results_folder import ResultsFolder, printable, to_json
 
     settings = log_options.settings_from(arguments)
     source = Source(arguments.input, arguments.truth, arguments.allow_missing)
@@ -44,12 +44,19 @@ def run(arguments: argparse.Namespace) -> int:
         progress = stack.enter_context(Progress("replaying"))
         summary = replay(source, settings, results, progress.show, arguments.smooth)
     log_options.print_warnings(summary["warnings"])
+    verdict = printable(summary["verdict"]["text"])
     if arguments.json:
+        if not summary["verdict"]["trusted"]:
+            print(verdict, file=sys.stderr)
         print(to_json(summary))
         return 0
     for name, value in headline(summary).items():
         print(f"{name:<14}{shown(value)}")
-    print(f"{'report':<14}{arguments.out / 'report.html' if arguments.out else 'add --out DIR to write one'}")
+    print(
+        f"{'report':<14}{arguments.out / 'report.html' if arguments.out else 'add --out DIR to write one'}",
+        flush=True,
+    )
+    print(f"\n{verdict}", flush=True, file=sys.stdout if summary["verdict"]["trusted"] else sys.stderr)
     return 0
 
 

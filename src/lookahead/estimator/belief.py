@@ -250,13 +250,13 @@ class Belief:
         )
         self._snapshot = None
 
-    def loosen(self, keeps_calibration: bool) -> None:
+    def loosen(self, keeps_calibration: bool) -> bool:
         """Turns a search's result that is one compact cloud into a wider Gaussian, if the filter has those.
 
         The search's few points hold the calibrations at chance values, which a Gaussian need not do.
         """
         before, k = self.estimate, self.filter.k
-        if self.is_compact and use_points(self.filter, False):
+        if is_loosened := self.is_compact and use_points(self.filter, False):
             scale = np.where(self.is_calibration, float(keeps_calibration), _LOOSENING)
             mean, covariance = before.mean.copy(), before.covariance * np.outer(scale, scale)
             for axis in np.flatnonzero(scale == 0):
@@ -265,6 +265,7 @@ class Belief:
             self.filter.reset(mean, covariance)
             self.skip_to(k)
             self.estimate = replace(before, mean=mean, mode=mean, covariance=covariance)
+        return is_loosened
 
     def widen(self, factor: float) -> None:
         """The pose, if there is one: while no reading is weighed, a wider velocity would compound."""

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from lookahead.errors import LookaheadError
 from lookahead.estimator.belief import Belief
 from lookahead.estimator.decoding import check_frame, decode, in_si_units
-from lookahead.estimator.health import Health, Status
+from lookahead.estimator.health import ERROR, Health, Status
 from lookahead.estimator.mountings import Mountings
 from lookahead.estimator.outcome import Outcome, Pose
 from lookahead.estimator.particle_count import ParticleCount
@@ -26,6 +26,8 @@ from lookahead.estimator.setup.model_factory import build_parts, inputs_for
 from lookahead.estimator.stamps import StampGuard
 from lookahead.estimator.timeline import Timeline
 from lookahead.estimator.tracker import Tracker
+from lookahead.estimator.trust.diagnosis import Diagnosis
+from lookahead.estimator.trust.verdict import Verdict, Witness
 from lookahead.filter.method import Method
 from lookahead.filter.smoothing import Smoother
 from lookahead.filter.tape import Tape
@@ -77,12 +79,23 @@ class Estimator:
         self._guard = StampGuard(self._health.note_drop)
         self._earlier: Counter[str] = Counter()  # the counts of the runs before a restart
         self._fresh_pose: Any = None  # set since the last message, so it is meant for the next
+        self._witness = Witness()
+        self._diagnosis = Diagnosis(self._witness, self._alike)
         self._clock_lead = 0.0  # of the receiver's clock over the stamps
         self._start()
 
     @property
     def lost(self) -> bool:
         return self._tracker.state.is_lost
+
+    @property
+    def is_far_off_calibration(self) -> bool:
+        values = zip(
+            self._belief.estimate.mean, self.model.prior.values(), self._belief.is_calibration, strict=True
+        )
+        return any(
+            abs(value - prior.centre) > 4 * prior.spread + 1e-3 for value, prior, counts in values if counts
+        )
 
     @property
     def why_no_transform(self) -> str:
@@ -165,6 +178,7 @@ class Estimator:
                 and (mount := self._mount(source, event.frame)) is not None
             ):
                 event = replace(event, mount=mount)
+            self._keep(event, source)
             if source.delay and time is not None:
                 event = replace(event, time=time - source.delay)
             if source.factor:
@@ -279,7 +293,15 @@ class Estimator:
         if self.why_no_transform:
             summary["no transform"] = self.why_no_transform
         overall = self._health.filter_status(now, self._tracker.doubts, summary)
-        return [overall, *self._health.input_statuses(now, self.inputs)]
+        verdict = self._diagnosis.of_now(self.settings, self.inputs, summary, now)
+        judged = (
+            [] if verdict.is_trusted else [Status("verdict", ERROR, verdict.text, {"cause": verdict.cause})]
+        )
+        return [overall, *self._health.input_statuses(now, self.inputs), *judged]
+
+    def verdict(self) -> Verdict:
+        """On all that it was fed. If that is bad, the search for the cause takes some seconds."""
+        return self._diagnosis.of_log(self.settings, self.inputs, self.summary())
 
     def summary(self) -> dict[str, Any]:
         """Each message so far is in one of `used`, `drops` and `waiting`."""
@@ -305,6 +327,22 @@ class Estimator:
             "unmounted": dict(self._health.unmounted),
             "too_narrow": self._health.narrow_steps,
         }
+
+    def _keep(self, event: Event, source: Input) -> None:
+        if self._witness.current.is_full:
+            start: dict[str, Any] = {"initial_pose": []} if self.has_pose else {}
+            if start and self.latest and not self.lost and not self._witness.current.tally.complaint():
+                pose = dict(zip(self.names, self.latest.estimate.mode.tolist(), strict=True))
+                start["initial_pose"] = [pose["x"], pose["y"], pose.get("yaw", 0.0)]
+            self._witness.turn_page(start | ({"gnss.datum": list(self.datum)} if self.datum else {}))
+        self._witness.hear(event, source)
+
+    def _alike(self, settings: Settings) -> "Estimator":
+        """With this one's map, which may have come by topic."""
+        other = Estimator(settings.updated({"map": ""}))
+        if other._locator and self._locator:
+            other._locator.share_map(self._locator)
+        return other
 
     def _mount(self, source: Input, frame: str) -> NDArray[np.float64] | None:
         """None if the sensor is at the robot's origin, or is taken to be."""
@@ -392,6 +430,7 @@ class Estimator:
                 self._health.note_drop(entry.input, dropped)
             else:
                 self._health.note_used(entry.input, new)
+                self._witness.see(new)
                 self._fresh_pose = None
                 steps += new
             started = perf_counter()

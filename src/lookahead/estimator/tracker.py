@@ -253,6 +253,7 @@ class Tracker:
             distrusted=[self.name_of(source) for source in sources if source in trust.disagreeing],
             missing=reading.z.count(None),
             lost=self.state.is_lost,
+            is_blind=part.locator is not None and reading.z[0] is None,
             moves=belief.taped[1],
         )
 

@@ -139,7 +139,7 @@ def compare(
 
 def run_task(task: Mapping[str, Any]) -> dict[str, Any]:
     source = Source(Path(task["path"]), task["truth"], task["allow_missing"])
-    summary = replay(source, ESTIMATOR.resolve(task["settings"]))
+    summary = replay(source, ESTIMATOR.resolve(task["settings"]), judges=False)
     return {name: summary[name] for name in (*_AVERAGED, *_METHOD, "step_seconds", "warnings")}
 
 

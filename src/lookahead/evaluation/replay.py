@@ -48,6 +48,7 @@ def replay(
     results: ResultsFolder | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
     smooth: bool = False,
+    judges: bool = True,
 ) -> dict[str, Any]:
     """Returns the summary, and writes RESULT_NAMES into `results`."""
     started = time.perf_counter()
@@ -80,6 +81,13 @@ def replay(
     if smoothed:
         summary["smoothed"] = smoothed.score.figures() if smoothed.score else {"rmse": None, "scored": 0}
     summary["warnings"] = [*log.warnings, *_doubts(summary)]
+    if judges:
+        verdict = estimator.verdict()
+        summary["verdict"] = {
+            "trusted": verdict.is_trusted,
+            "text": verdict.text,
+            "cause": verdict.cause or None,
+        }
     if results:
         scan = _last_scan(estimator, collector.latest)
         results.open(REPORT).write(replay_report(summary, collector.metrics, estimator.map, scan, smoothed))

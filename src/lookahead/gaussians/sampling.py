@@ -63,7 +63,7 @@ def condensed(states: np.ndarray, weights: np.ndarray, is_angle: np.ndarray, lim
 def _cut(offsets: np.ndarray, shares: np.ndarray, covariance: np.ndarray) -> np.ndarray | None:
     """Which points lie on one side, unless their skewness and kurtosis are what chance would give."""
     spreads, count = np.sqrt(covariance.diagonal()), 1 / (shares @ shares)
-    for values in offsets.T[spreads > 0]:
+    for values in offsets.T[np.ptp(offsets, axis=0) > 0]:
         if len(np.unique(values[:64])) <= min(_DISCRETE_VALUES, len(values) // 4) >= len(np.unique(values)):
             return values > values.min()
     scaled = offsets[:, spreads > 0] / spreads[spreads > 0]

@@ -91,6 +91,10 @@ class Locator:
     def set_map(self, occupancy: OccupancyMap) -> None:
         self._scan.field, self._coarse, self.map = Field(occupancy), None, occupancy
 
+    def share_map(self, other: "Locator") -> None:
+        if other.map:
+            self._scan.field, self.map = other._scan.field, other.map
+
     @property
     def map_variance(self) -> float:
         """Of a position on the map. Walls are known only to a cell, however many scans have seen them."""

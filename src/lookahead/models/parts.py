@@ -110,6 +110,7 @@ class Part:
     frame: ClassVar[str] = ""  # the setting that names their usual frame
     columns: ClassVar[tuple[str, ...]] = ()  # of an event's values, in a CSV file
     optional_columns: ClassVar[Mapping[str, float | None]] = {}  # of those, each with its default
+    whole_columns: ClassVar[tuple[tuple[str, ...], ...]] = (), ()  # values and context as a message has them
     context_columns: ClassVar[Mapping[str, float | None]] = {}  # each with its default, if it has one
     label: ClassVar[str] = ""  # the column of an event's source
     places: ClassVar[str] = ""  # the settings, and the file of a replayed folder, that say where sources are

@@ -39,6 +39,9 @@ class BagLog:
     def complete(self, settings: Settings) -> Settings:
         return self._beside.complete(settings) if self._beside else settings
 
+    def holds(self, source: Input) -> bool:
+        return bool(self._channels(source.topic))
+
     def events(self, estimator: Estimator, allow_missing: bool = False) -> Iterator[Event]:
         absent = []
         for source in estimator.inputs:

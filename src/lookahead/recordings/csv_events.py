@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from lookahead.model import Model
 from lookahead.models.events import Event
 from lookahead.models.parts import Input
+from lookahead.recordings.truth import truth_columns
 from lookahead.settings.schema import SettingError
-from lookahead.tables.table import Table, column_name, read_table
+from lookahead.tables.columns import column_name, readings_of
+from lookahead.tables.table import Table, read_table, topics_in
 
 _FIRST_COMPONENT = ("", "0", "1", "_0", "_1")
 _LAST_STEP = 2**53
@@ -26,6 +28,7 @@ class Rows(NamedTuple):
 
     keys: NDArray[np.float64]
     events: Callable[[int], list[Event]]
+    warnings: list[str]
 
 
 def read_rows(path: Path, source: Input, model: Model) -> Rows:
@@ -34,7 +37,9 @@ def read_rows(path: Path, source: Input, model: Model) -> Rows:
 
 def observation_table(path: Path, model: Model) -> Table:
     prefixes = [prefix for sensor in model.sensors for prefix in _prefixes(model, sensor)]
-    return read_table(path, [{prefix + ending for prefix in prefixes for ending in _FIRST_COMPONENT}])
+    table = read_table(path, [{prefix + ending for prefix in prefixes for ending in _FIRST_COMPONENT}])
+    table.names.reserved = prefixes
+    return table
 
 
 def _of_part(path: Path, source: Input, model: Model) -> Rows:
@@ -45,9 +50,9 @@ def _of_part(path: Path, source: Input, model: Model) -> Rows:
             f"inputs.{source.name}.columns names too many: a {source.use} has {', '.join(part.columns)}"
         )
     # Each value is the sum of some columns. Without any, it has its default.
-    chosen = [[column_name(term) for term in each.split("+")] for each in source.columns]
+    chosen = [[readings_of(term)[0].name for term in each.split("+")] for each in source.columns]
     usual = [name for name in part.columns[len(chosen) :] if name not in part.optional_columns]
-    table = read_table(path, ("time", *filter(None, [part.label]), *chain(*chosen), *usual))
+    table = read_table(path, ("time", *filter(None, [part.label]), *chain(*chosen), *usual), source.topic)
     times, shape = table.times("time"), (len(table), len(part.columns))
     values, missing = np.zeros(shape), np.zeros(shape, dtype=bool)
     for index, name in enumerate(part.columns):
@@ -60,6 +65,9 @@ def _of_part(path: Path, source: Input, model: Model) -> Rows:
             missing[:, index] = True
         else:
             values[:, index] = default
+    whole, beside = part.whole_columns
+    if is_whole := bool(whole) and not chosen and all(name in table for name in whole):
+        values, missing = _matrix(table, whole), _missing(table, whole)
     labels = table.texts(part.label) if part.label else [""] * len(table)
     context = np.zeros((len(table), len(part.context_columns)))
     for column, (name, default) in zip(context.T, part.context_columns.items(), strict=True):
@@ -67,6 +75,8 @@ def _of_part(path: Path, source: Input, model: Model) -> Rows:
             column[:] = table.numbers(name)
         if default is not None:
             column[table.missing(name) if name in table else ...] = default
+    if is_whole and all(name in table for name in beside):
+        context = _matrix(table, beside)
     if source.type == "sensor_msgs/msg/Range":
         # That message holds float32. Rounding alike makes this replay equal a live run on the same rows.
         with np.errstate(over="ignore"):
@@ -81,7 +91,11 @@ def _of_part(path: Path, source: Input, model: Model) -> Rows:
 
     # By source within a stamp, so that the order of the file's rows changes nothing.
     order = np.argsort(labels, kind="stable")
-    return Rows(times[order], lambda row: events(order.item(row)))
+    if topics_in(path):  # in an export of several topics, a row is blank but for one of them
+        order = order[
+            ~missing[order, 0] | ~missing[order, -1] & (part.columns[-1] not in part.optional_columns)
+        ]
+    return Rows(times[order], lambda row: events(order.item(row)), table.warnings())
 
 
 def _present(values: NDArray[np.float64], missing: NDArray[np.bool_]) -> list[float | None]:
@@ -96,7 +110,9 @@ def _controls(path: Path, source: Input, model: Model) -> Rows:
     table = read_table(path, ("time",))
     columns = list(map(column_name, source.columns)) or _required(table, ["control"], model.motion.controls)
     times, values = table.times("time"), _matrix(table, columns)
-    return Rows(times, lambda row: [Event(times.item(row), values[row].tolist(), source.name)])
+    return Rows(
+        times, lambda row: [Event(times.item(row), values[row].tolist(), source.name)], table.warnings()
+    )
 
 
 def _observations(path: Path, source: Input, model: Model) -> Rows:
@@ -129,7 +145,8 @@ def _observations(path: Path, source: Input, model: Model) -> Rows:
             for sensor, values, context in present or [(readings[0][0], None, [])]
         ]
 
-    return Rows(table.times("time") if steps is None else steps, events)
+    warnings = table.warnings(truth_columns(table, model.names).values())
+    return Rows(table.times("time") if steps is None else steps, events, warnings)
 
 
 # A whole model's columns depend on the model.

@@ -20,8 +20,10 @@ from lookahead.recordings.csv_events import Rows, observation_table, read_rows
 from lookahead.recordings.ordering import WINDOW_SECONDS
 from lookahead.recordings.truth import Truth, read_truth, truth_columns, truth_in_table
 from lookahead.settings.schema import Settings
-from lookahead.tables.table import read_beacons
+from lookahead.tables.table import read_beacons, read_table, topics_in
 from lookahead.text import is_unicode
+
+_USUAL_FILES = "odometry", "odom", "ranges", "sightings", "imu", "gnss"
 
 
 def open_csv(path: Path) -> CsvLog:
@@ -42,6 +44,14 @@ class CsvLog(ABC):
     def complete(self, settings: Settings) -> Settings:
         return settings
 
+    def holds(self, source: Input) -> bool:
+        try:
+            return source.use == "observation" and "y" not in read_table(
+                self.path, [("z", "z0", "z_0", "z1", "z_1")]
+            )
+        except LookaheadError:
+            return False
+
     def events(self, estimator: Estimator, allow_missing: bool = False) -> Iterator[Event]:
         return self.read(estimator.inputs, estimator.model, allow_missing, estimator.drop)
 
@@ -57,6 +67,8 @@ class CsvLog(ABC):
         observations = [(path, model) for source, path in files if source.use == "observation"]
         self._observations = next(iter(observations), None)
         tables = [read_rows(path, source, model) for source, path in files]
+        for warning in (each for rows in tables for each in rows.warnings):
+            self.warn(warning)
         for source, path in files:
             if source.part.label and not is_unicode(path):
                 self.warn(f"{path.name} is read as Windows-1252: if names look wrong, save it as UTF-8")
@@ -102,6 +114,9 @@ class _CsvFile(CsvLog):
         for source in inputs:
             if source.use == "observation":
                 return {source: self.path}
+        topics = topics_in(self.path)
+        if len(inputs) == 1 or all(f"/{source.topic.strip('/')}" in topics for source in inputs):
+            return dict.fromkeys(inputs, self.path)
         files = ", ".join(f"{source.name}.csv" for source in inputs)
         raise LookaheadError(f"{self.path} is one file, but these settings need a folder with {files}")
 
@@ -142,7 +157,13 @@ class _CsvFolder(CsvLog):
                 hint = "; --allow-missing replays the rest" if files else ""
                 raise LookaheadError(f"{self.path} has no {absent}; it holds {present}{hint}")
             self.warn(f"replayed without {absent}")
+        for file in self._present:
+            if file.stem.casefold() in _USUAL_FILES and file not in files.values():
+                self.warn(f"{file.name} is not used, since no input reads it")
         return files
+
+    def holds(self, source: Input) -> bool:
+        return self._file_of(source) is not None
 
     def _file_of(self, source: Input) -> Path | None:
         if source.file:

@@ -9,6 +9,7 @@ from typing import Protocol
 
 from lookahead.estimator.estimator import Estimator
 from lookahead.models.events import Event
+from lookahead.models.parts import Input
 from lookahead.recordings.bags.files import MAP_FILE, find_bag
 from lookahead.recordings.csv_log import open_csv
 from lookahead.recordings.truth import Truth
@@ -21,6 +22,9 @@ class Log(Protocol):
 
     def complete(self, settings: Settings) -> Settings:
         """The settings, with what the log itself describes: a folder's beacons and map."""
+
+    def holds(self, source: Input) -> bool:
+        """Whether it has a topic or a file for that input."""
 
     def events(self, estimator: Estimator, allow_missing: bool = False) -> Iterator[Event]:
         """The estimator's inputs in time order, never the truth. What is unreadable counts as dropped."""

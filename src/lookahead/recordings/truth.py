@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from lookahead.errors import LookaheadError
 from lookahead.models.planar import yaw_of
-from lookahead.tables.table import Table, column_name, read_table
+from lookahead.tables.columns import column_name
+from lookahead.tables.table import Table, read_table
 from lookahead.text import open_text
 
 _EIGHT_NUMBERS = re.compile(r"([-+.\deE]+\s+){7}[-+.\deE]+")

@@ -17,6 +17,17 @@ from numpy.typing import NDArray
 
 from lookahead.errors import LookaheadError
 from lookahead.tables.cells import decimal_mark_shown, is_missing, parse_date, parse_number, reads_two_ways
+from lookahead.tables.columns import (
+    BLANK,
+    UNITS,
+    Header,
+    per_usual_unit,
+    quantity_of,
+    rank,
+    readings_of,
+    unit_name,
+)
+from lookahead.tables.times import per_second
 from lookahead.text import open_text
 
 MAX_LINES_ABOVE_HEADER = 100
@@ -24,11 +35,18 @@ _LONGEST_HEADER = 100_000
 _BLOCK_ROWS = 1024
 _NOT_DATA = re.compile(r"#( |$)|[-=`]{3,}$")
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_SI_UNITS = "s|sec|seconds|m|metres|meters|rad|radians"
-_SI_UNIT = re.compile(rf"\s*[(\[]({_SI_UNITS})[)\]]$")
-_UNIT_CELL = re.compile(rf"[(\[]?({_SI_UNITS}|-|)[)\]]?")
 _TEXT_COLUMNS = ("beacon", "landmark", "sensor")
-_BLANK = " \t\r\n\u00a0\u202f\u200b\ufeff\x1a"
+# Quantities that a table may hold in another form, each with the columns that it is then made from.
+_MADE_FROM = {
+    "time": ("stamp_seconds", "stamp_nanoseconds"),
+    "yaw": ("qx", "qy", "qz", "qw"),
+    "truth_yaw": ("truth_qx", "truth_qy", "truth_qz", "truth_qw"),
+    "variance": ("std",),
+    "std": ("east_variance",),
+}
+_MEANINGFUL = re.compile(
+    r"time|stamp|date|truth|^gt_|^z_?\d|control|context|varian|covar|sigma|std|valid|quality|^dt$|^k$"
+)
 
 Row = tuple[int, list[str]]  # its line, and its cells
 
@@ -37,26 +55,55 @@ class TableError(LookaheadError):
     """A CSV file that cannot be read in exactly one way."""
 
 
-def column_name(header: str) -> str:
-    """`Truth X (m)` is the column `truth_x`."""
-    name = _SI_UNIT.sub("", header.strip(_BLANK + "#%").casefold())
-    return re.sub(r"[\s_-]+", "_", name)
+class Columns:
+    """Finds a column by our name for it. In an export of several topics, it sees only those of `topic`."""
+
+    def __init__(self, cells: Sequence[str], topic: str = "") -> None:
+        prefix = f"/{topic.strip('/')}/"
+        own = [index for index, cell in enumerate(cells) if cell.startswith(prefix)]
+        shown = [
+            index for index, cell in enumerate(cells) if not own or index in own or not cell.startswith("/")
+        ]
+        self.headers = {index: readings_of(cells[index]) for index in shown}
+        self.reserved: Collection[str] = ()  # a model's own names, which stand for nothing else
+
+    def find(self, name: str) -> list[tuple[int, Header]]:
+        """Those that fit best."""
+        ranked = [
+            ((order, bool(place)), index, header)
+            for index, readings in self.headers.items()
+            for place, header in enumerate(readings)
+            if (order := rank(header, name)) is not None
+            and not (order and header.name in self.reserved)
+            and not (place and per_usual_unit(name, header.unit) is None)
+        ]
+        if name == "time" and all(self.find(each) for each in _MADE_FROM[name]):
+            return []
+        best = min((order for order, *_ in ranked), default=None)
+        return [(index, header) for order, index, header in ranked if order == best]
+
+    def __contains__(self, name: str) -> bool:
+        return bool(self.find(name)) or all(self.find(each) for each in _MADE_FROM.get(name, ["\n"]))
 
 
 class Table:
     """`lines` gives the line of each row. A table takes about as much memory as its file."""
 
-    def __init__(self, path: Path, header: Row, rows: Iterator[Row], delimiter: str) -> None:
+    def __init__(self, path: Path, header: Row, rows: Iterator[Row], delimiter: str, topic: str = "") -> None:
         self.path, self._header_line, self._delimiter = path, header[0], delimiter
-        self.columns = [column_name(cell) for cell in header[1]]
+        self._header, self.names = header[1], Columns(header[1], topic)
+        self.columns = [readings_of(cell)[0].name for cell in header[1]]
         self.lines = array("q")
         self._blocks: list[list[str]] = []  # of rows; in each, a column is its cells with line breaks between
         self._shown_mark: tuple[str, int] | None = None
+        self._texts = {index for name in _TEXT_COLUMNS for index, _ in self.names.find(name)}
+        self._used: set[int] = set()
+        self._doubts: list[str] = []
         while block := [self._fitted(*row) for row in islice(rows, _BLOCK_ROWS)]:
             self._blocks.append(["\n".join(column) for column in zip(*block, strict=True)])
 
     def __contains__(self, column: str) -> bool:
-        return column in self.columns
+        return column in self.names
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -71,18 +118,31 @@ class Table:
         return [sys.intern(cell) for _, cell in self._cells(column)]
 
     def missing(self, column: str) -> NDArray[np.bool_]:
+        if self._is_made(column):
+            return self.missing(_MADE_FROM[column][0])
         return np.fromiter((is_missing(cell) for _, cell in self._cells(column)), bool, len(self))
 
     def numbers(self, column: str) -> NDArray[np.float64]:
-        """NaN where a cell is empty."""
-        return np.fromiter((self._number(*cell, column) for cell in self._cells(column)), float, len(self))
+        """In SI units, and NaN where a cell is empty."""
+        if self._is_made(column):
+            return _made(column, *map(self.numbers, _MADE_FROM[column]))
+        index, header = self._find(column)
+        if (size := per_usual_unit(column, header.unit)) is None:
+            raise self.error(
+                self._header_line,
+                f"{self._header[index]!r} is in no unit of {quantity_of(column)} that is known",
+            )
+        values = np.fromiter((self._number(*cell, column) for cell in self._cells(column)), float, len(self))
+        return values if size == 1 else values / size
 
     def times(self, column: str) -> NDArray[np.float64]:
         """Seconds, from numbers or from ISO 8601 dates."""
+        if self._is_made(column):
+            return self.numbers(column)
         filled = ((line, cell) for line, cell in self._cells(column) if not is_missing(cell))
         first_line, first_cell = next(filled, (0, ""))
         if (first := parse_date(first_cell)) is None:
-            return self.numbers(column)
+            return (values := self.numbers(column)) / self._per_second(column, values)
         times = array("d")
         for line, cell in self._cells(column):
             date = (math.nan, first[1]) if is_missing(cell) else parse_date(cell)
@@ -93,10 +153,54 @@ class Table:
             times.append(date[0])
         return np.array(times)
 
+    def warnings(self, others: Collection[str] = ()) -> list[str]:
+        """Once it has been read. `others` are columns that someone else reads."""
+        used = self._used | {index for name in others for index, _ in self.names.find(name)}
+        is_export = any(readings[0].is_path for readings in self.names.headers.values())
+        unused = [
+            self._header[index]
+            for index, (header, *_) in self.names.headers.items()
+            if index not in used
+            and not is_export
+            and (_MEANINGFUL.search(header.name) or rank(header, "time") is not None)
+        ]
+        note = (
+            f"nothing reads the column{'s' * (len(unused) > 1)} {', '.join(each[:40] for each in unused[:8])}"
+        )
+        return [f"{self.path.name}: {each}" for each in (*self._doubts, *[note] * bool(unused))]
+
+    def _per_second(self, column: str, times: NDArray[np.float64]) -> float:
+        """A unit that the header or the format gives beats a guess from the numbers' size."""
+        index, header = self._find(column)
+        cell = self._header[index]
+        if (
+            header.unit or cell == "__time" or cell.startswith("/") or header.name == "seconds"
+        ):  # PlotJuggler's
+            return 1.0
+        is_rostopic = self._header[0] == "%time" and any(each.startswith("field") for each in self._header)
+        if is_rostopic or any("_rs_" in name for name in self.columns):  # the latter is EuRoC's
+            return 1e9
+        if (guess := per_second(times)) is not None:
+            return guess
+        doubt = (
+            f"the unit of {cell!r} is ambiguous: write it in the header, as in `{cell} [ms]` or `{cell} [s]`"
+        )
+        if header.name != "time":
+            raise self.error(self._header_line, doubt)
+        self._doubts.append(f"{doubt}. It is read as seconds")
+        return 1.0
+
+    def _is_made(self, column: str) -> bool:
+        return column in _MADE_FROM and not self.names.find(column) and column in self.names
+
+    def _find(self, column: str) -> tuple[int, Header]:
+        if len(found := self.names.find(column)) != 1:
+            raise self.header_error(f"{'more than one' if found else 'no'} column is named {column}")
+        self._used.add(found[0][0])
+        return found[0]
+
     def _cells(self, column: str) -> Iterator[tuple[int, str]]:
-        if self.columns.count(column) != 1:
-            raise self.header_error(f"{'more than one' if column in self else 'no'} column is named {column}")
-        index = self.columns.index(column)
+        index = self._find(column)[0]
         cells = (cell for block in self._blocks for cell in block[index].split("\n"))
         return zip(self.lines, cells, strict=True)
 
@@ -108,9 +212,7 @@ class Table:
             raise self.error(line, f"{len(cells)} cells, but the header has {width}{hint}")
         self.lines.append(line)
         if self._shown_mark is None:
-            numeric = (
-                cell for name, cell in zip(self.columns, cells, strict=False) if name not in _TEXT_COLUMNS
-            )
+            numeric = (cell for index, cell in enumerate(cells) if index not in self._texts)
             if mark := next(filter(None, map(decimal_mark_shown, numeric)), None):
                 self._shown_mark = mark, line
         return cells[:width] + [""] * (width - len(cells))
@@ -130,27 +232,59 @@ class Table:
         if decimal_mark_shown(cell):
             raise self.error(line, f"{column} is {cell!r}, but line {shown_in} has the decimal mark {mark!r}")
         form = (
-            "seconds, or a date such as 2024-01-31T12:00:00" if column == "time" else "a number in SI units"
+            "seconds, or a date such as 2024-01-31T12:00:00"
+            if column == "time"
+            else "a number, and its unit in the header"
         )
         raise self.error(line, f"{column} is {cell[:40]!r}; write {form}")
 
 
-def read_table(path: Path, needed: Sequence[str | Collection[str]]) -> Table:
+def _made(column: str, *parts: NDArray[np.float64]) -> NDArray[np.float64]:
+    with np.errstate(all="ignore"):
+        if column == "time":
+            return parts[0] + parts[1] / 1e9
+        if len(parts) == 1:
+            return parts[0] ** 2 if column == "variance" else np.sqrt(parts[0])
+        x, y, z, w = parts
+        yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+        return np.where(x * x + y * y + z * z + w * w > 1e-12, yaw, np.nan)
+
+
+def read_table(path: Path, needed: Sequence[str | Collection[str]], topic: str = "") -> Table:
     """The table under the first line that names every needed column; a collection gives alternatives."""
     with open_text(path) as file:
         top = list(islice(file, MAX_LINES_ABOVE_HEADER + 1))
-        header, delimiter = _find_header(path, top, [{n} if isinstance(n, str) else set(n) for n in needed])
+        header, delimiter = _find_header(
+            path, top, [{n} if isinstance(n, str) else set(n) for n in needed], topic
+        )
         below = _rows(path, chain(top[header[0] :], file), header[0], delimiter)
-        return Table(path, header, (row for row in below if _is_data(row, header)), delimiter)
+        first, cells = list(islice(below, 1)), header[1]
+        if first and _is_units(first[0], header):
+            units = map(unit_name, [*first.pop()[1], *[""] * len(cells)])
+            cells = [
+                f"{cell} [{unit}]" if unit in UNITS else cell
+                for cell, unit in zip(cells, units, strict=False)
+            ]
+        rows = (row for row in chain(first, below) if row[1] != header[1] and not _NOT_DATA.match(row[1][0]))
+        return Table(path, (header[0], cells), rows, delimiter, topic)
 
 
-def _find_header(path: Path, lines: list[str], choices: list[set[str]]) -> tuple[Row, str]:
+def topics_in(path: Path) -> list[str]:
+    """Of an export that names each column by its topic and field, as PlotJuggler's does."""
+    with open_text(path) as file:
+        line = file.readline(_LONGEST_HEADER)
+    field = r"(?:header|pose|twist|point|orientation|angular_velocity|latitude|range)"
+    return sorted(set(re.findall(rf"(?:^|[,;\t\"])((?:/\w+)+?)/{field}\b", line)))
+
+
+def _find_header(path: Path, lines: list[str], choices: list[set[str]], topic: str) -> tuple[Row, str]:
     nearest: tuple[int, Row] | None = None
     for delimiter in _DELIMITERS:
         # One line at a time, so that a stray quote in a title cannot swallow the header.
         for index, line in enumerate(lines):
             cells = _stripped(next(_reader([line[:_LONGEST_HEADER]], delimiter), []))
-            found = sum(bool(choice & set(map(column_name, cells))) for choice in choices)
+            columns = Columns(cells, topic)
+            found = sum(any(name in columns for name in choice) for choice in choices)
             if found == len(choices):
                 return (index + 1, cells), delimiter
             if any(cells) and (nearest is None or found > nearest[0]):
@@ -162,11 +296,13 @@ def _find_header(path: Path, lines: list[str], choices: list[set[str]]) -> tuple
     raise TableError(f"{path}, line {number}: no header names {wanted}; found {', '.join(cells)[:200]!r}")
 
 
-def _is_data(row: Row, header: Row) -> bool:
-    """False for a comment, a ruled line, units under the header, and the repeated header of joined files."""
+def _is_units(row: Row, header: Row) -> bool:
     line, cells = row
-    is_units = line == header[0] + 1 and len(cells) > 1 and all(map(_UNIT_CELL.fullmatch, cells))
-    return cells != header[1] and not _NOT_DATA.match(cells[0]) and not is_units
+    return (
+        line == header[0] + 1
+        and len(cells) > 1
+        and all(unit_name(cell) in (*UNITS, "", "-") for cell in cells)
+    )
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
@@ -179,7 +315,7 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 
 
 def _stripped(cells: list[str]) -> list[str]:
-    return [cell.strip(_BLANK) for cell in cells]
+    return [cell.strip(BLANK) for cell in cells]
 
 
 def _rows(path: Path, lines: Iterable[str], lines_above: int, delimiter: str) -> Iterator[Row]:

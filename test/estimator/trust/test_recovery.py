@@ -27,7 +27,10 @@ def test_a_search_at_rest_finds_the_place_and_leaves_the_heading_open(robot, dri
 
 
 def test_with_two_modes_the_pose_is_in_one_and_not_between_them(robot, drive):
-    log, estimator = drive(6, speed=0, scale=1), robot({"initial_pose": [], "range.scale_error": 0, "range.bias_error": 0})
+    log, estimator = (
+        drive(6, speed=0, scale=1),
+        robot({"initial_pose": [], "range.scale_error": 0, "range.bias_error": 0}),
+    )
     log.run(estimator, [each for each in log.events if each.source in "ab"])
     pose = estimator.pose(106)
     assert (pose.x, abs(pose.y)) == pytest.approx((6, 2), abs=0.4)

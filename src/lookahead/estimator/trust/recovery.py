@@ -240,8 +240,13 @@ class Recovery:
         belief, record = self._belief, []
         with belief.revising():
             belief.adopt(states)
-            if keeps_calibration is not None:
-                belief.loosen(keeps_calibration)
+            if (
+                keeps_calibration is not None
+                and belief.loosen(keeps_calibration)
+                and not window[0].part.locator
+            ):
+                belief.skip_to(window[0].in_place[0])
+                self._reweigh(window[0], window[0].in_place[1], 0)
             for index, seen in enumerate(window[1:], 1):
                 *earlier, (k, move) = seen.steps
                 for its_k, its_move in earlier:
@@ -254,13 +259,17 @@ class Recovery:
                     )
                     innovations = verdict.innovations if verdict else [None]
                 else:
-                    innovations = belief.innovations(seen.reading, move)
-                    left_out = [bool(each and each.is_wild) for each in innovations]
-                    if seen.part.fails_whole and any(left_out):
-                        left_out = list(map(bool, innovations))
-                    belief.take(seen.reading, move, innovations, left_out, index)
+                    innovations = self._reweigh(seen, move, index)
                 record += _record(seen, innovations)
         return record
+
+    def _reweigh(self, seen: Seen, move: Move, index: int) -> list[Innovation | None]:
+        innovations = self._belief.innovations(seen.reading, move)
+        left_out = [bool(each and each.is_wild) for each in innovations]
+        if seen.part.fails_whole and any(left_out):
+            left_out = list(map(bool, innovations))
+        self._belief.take(seen.reading, move, innovations, left_out, index)
+        return innovations
 
 
 def _values(window: tuple[Seen, ...]) -> int:

@@ -16,6 +16,8 @@ p{margin:.3em 0;color:#57606a}
 .figures div{background:#f3f5f7;border-radius:6px;padding:.5em .9em}
 .figures b{display:block;font-size:1.25em}.figures span,figcaption{font-size:.85em;color:#57606a}
 .warning{background:#fff4d6;border-left:4px solid #e69f00;color:#1c2128;padding:.4em .8em;margin:.6em 0}
+.verdict{font-size:1.1em;padding:.6em .8em;color:#1c2128;background:#fde3dc;border-left:4px solid #d55e00}
+.trusted{background:#e0f4ec;border-color:#009e73}
 table{border-collapse:collapse;margin:.6em 0;font-variant-numeric:tabular-nums}
 th,td{text-align:left;padding:.2em 1.4em .2em 0;border-bottom:1px solid #e3e6ea}
 details td,p{overflow-wrap:anywhere}
@@ -50,6 +52,10 @@ def paragraph(text: str) -> str:
 def figures(values: Mapping[str, object]) -> str:
     tiles = (f"<div><b>{escape(shown(v))}</b><span>{escape(name)}</span></div>" for name, v in values.items())
     return f'<div class="figures">{"".join(tiles)}</div>'
+
+
+def verdict(text: str, is_trusted: bool) -> str:
+    return f'<p class="verdict{" trusted" * is_trusted}">{escape(text)}</p>'
 
 
 def warnings(messages: Iterable[str]) -> str:

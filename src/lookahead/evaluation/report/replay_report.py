@@ -54,6 +54,7 @@ def replay_report(
     return page.page(
         f"Replay of {Path(summary['input']).resolve().name}",
         [
+            page.verdict(summary["verdict"]["text"], summary["verdict"]["trusted"]),
             page.paragraph(
                 f"Filter, backend and proposal: {figures.pop('method')}, as {summary['why']}. "
                 f"Seed: {summary['random_seed']}."

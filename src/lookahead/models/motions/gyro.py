@@ -82,6 +82,7 @@ class Imu(Part):
     use, declares, is_motion, is_mounted = "imu", _SETTINGS, True, True
     types: ClassVar[tuple[str, ...]] = ("sensor_msgs/msg/Imu",)
     columns, needs = ("yaw_rate",), ("yaw",)
+    whole_columns = ("roll_rate", "pitch_rate", "yaw_rate"), ("force_x", "force_y", "force_z")
 
     @staticmethod
     def rates(event: Event, source: Input) -> Rates:
