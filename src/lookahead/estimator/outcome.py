@@ -31,7 +31,7 @@ class Outcome:
     distrusted: Sequence[str] = ()  # the names of those of its components that are
     missing: int = 0  # components
     lost: bool = False
-    is_blind: bool = False  # a scan that had too few returns to use
+    is_blind: bool = False  # a scan had too few returns to use, or the odometry keeps jumping
     moves: int = 0  # on the tape so far, if there is one: the next record holds this moment's belief
 
 

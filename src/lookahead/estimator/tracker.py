@@ -253,7 +253,7 @@ class Tracker:
             distrusted=[self.name_of(source) for source in sources if source in trust.disagreeing],
             missing=reading.z.count(None),
             lost=self.state.is_lost,
-            is_blind=part.locator is not None and reading.z[0] is None,
+            is_blind=bool((part.locator and reading.z[0] is None) or self._motion.complaint(motion)),
             moves=belief.taped[1],
         )
 

@@ -158,6 +158,8 @@ def rank(header: Header, name: str) -> int | None:
     if header.name in wholes.split():
         return 1 + wholes.split().index(header.name)
     for index, ending in enumerate(endings.split()):
+        if header.name.endswith((f"min_{ending}", f"max_{ending}")):
+            continue
         if header.name == ending or (
             header.name.endswith(f"_{ending}") and (header.is_path or "_" in ending)
         ):

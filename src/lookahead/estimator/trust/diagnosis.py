@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from lookahead.estimator.trust.faults import Fault, clock_fault
+from lookahead.estimator.trust.faults import Fault, clock_fault, crabwise_fault
 from lookahead.estimator.trust.verdict import Stretch, Verdict, Witness, likely_cause
 from lookahead.models.parts import Input
 from lookahead.settings.schema import Settings
@@ -14,6 +14,7 @@ _MOSTLY_DROPPED = 0.3
 _LATENESS = "too late", "future stamp"
 _LEAST_READINGS = 60  # before a running node looks for a cause
 _RETRY_SECONDS = 120.0
+_CRABWISE = "the robot seems to drive sideways, so its heading is wrong"
 _NO_CAUSE = "No usual mistake explains it: check the map or the beacons, the mountings and the initial pose."
 
 
@@ -22,6 +23,8 @@ class Diagnosis:
         self._witness, self._new_estimator = witness, new_estimator
         self._search: threading.Thread | None = None
         self._found: Fault | None = None
+        self._looked_at: Stretch | None = None
+        self._crabwise: Fault | None = None
         self._due = -float("inf")
 
     def of_log(self, settings: Settings, inputs: tuple[Input, ...], summary: Mapping[str, Any]) -> Verdict:
@@ -29,6 +32,10 @@ class Diagnosis:
         complaint = _of_drops(inputs, summary) or tally.complaint()
         if fault := self._apart(inputs, summary):
             return _distrust(complaint or "the inputs hardly overlap in time", fault)
+        if fault := crabwise_fault(inputs, witness.evidence.events) or crabwise_fault(
+            inputs, witness.last.events
+        ):
+            return _distrust(complaint or _CRABWISE, fault)
         if complaint:
             return _distrust(complaint, likely_cause(witness.evidence, settings, inputs, self._new_estimator))
         exceptions = ", but for the rows that are marked lost" * bool(tally.lost or tally.searching)
@@ -44,6 +51,10 @@ class Diagnosis:
         stretch = witness.current if witness.current.readings >= _LEAST_READINGS else witness.last
         if fault := self._apart(inputs, summary):
             return _distrust("the inputs do not overlap in time", fault)
+        if self._looked_at is not witness.last:
+            self._looked_at, self._crabwise = witness.last, crabwise_fault(inputs, witness.last.events)
+        if self._crabwise:
+            return _distrust(_CRABWISE, self._crabwise)
         if stretch.readings < _LEAST_READINGS or not (complaint := stretch.tally.complaint()):
             self._found, self._due = None, -float("inf")
             return Verdict(True, "")

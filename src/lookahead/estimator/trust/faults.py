@@ -23,6 +23,7 @@ _OTHER_UNITS = {
 }
 _DELAYS = 0.25, 0.5, 1.0, 2.0, 4.0  # seconds
 _MOST_SOURCES = 6
+_SOME_WAY, _CRABWISE = 1.0, 0.3  # metres; and the share of them that is sideways
 
 
 class Fault(NamedTuple):
@@ -64,6 +65,38 @@ def faults(
     if len(inputs) > 1:
         yield from _of_clocks(inputs, events)
     yield from _of_noise(settings, inputs)
+
+
+def crabwise_fault(inputs: Sequence[Input], events: Sequence[Event]) -> Fault | None:
+    """A wrong yaw in the odometry spoils only the heading, so the readings still fit. The robot then seems to
+    drive sideways, and would drive straight ahead with the fault undone.
+    """
+    source = next((each for each in inputs if each.use == "odometry"), None)
+    own = [each.values for each in events if source and each.input == source.name and each.mount is None]
+    try:
+        poses = np.array(own, dtype=float).reshape(-1, 3) * (source and source.factor or 1.0)
+    except (TypeError, ValueError):
+        return None
+    poses = poses[np.isfinite(poses).all(axis=1)]
+    steps, yaws = np.diff(poses[:, 0] + 1j * poses[:, 1]), poses[1:, 2]
+
+    def sideways(factor: float) -> float:
+        return float(np.abs((steps * np.exp(-1j * factor * yaws)).imag).sum() / np.abs(steps).sum())
+
+    if (
+        source
+        and not source.has_offset
+        and np.abs(steps).sum() > _SOME_WAY
+        and np.ptp(yaws) > 0.5
+        and sideways(1) > _CRABWISE
+    ):
+        for kind, what, factor in (
+            (AXES, "have the wrong sign", -1.0),
+            (UNITS, "are in degrees", math.pi / 180),
+        ):
+            if sideways(factor) < _CRABWISE / 3:
+                return _scaled(kind, f"the angles of {source.name} {what}", source, [1.0, 1.0, factor])
+    return None
 
 
 def clock_fault(source: Input, late: float) -> Fault:
