@@ -45,7 +45,8 @@ def as_rostopic(drive, folder):
 def as_plotjuggler(drive, folder):
     rows = [[time + 0.007, time, x, y, 0, *quaternion(yaw), "", "", ""] for time, x, y, yaw in drive.odometry]
     rows += [[time + 0.009, *[""] * 8, time, name, distance] for time, name, distance in drive.ranges]
-    header = f"__time,/odom/header/stamp,{fields('/odom/', '/', *POSE)},/ranges/header/stamp,/ranges/header/frame_id,/ranges/range"
+    header = f"__time,/odom/header/stamp,{fields('/odom/', '/', *POSE)},"
+    header += "/ranges/header/stamp,/ranges/header/frame_id,/ranges/range"
     for name in ("odometry", "ranges"):
         write(folder / f"{name}.csv", header, sorted(rows, key=lambda row: row[0]))
 

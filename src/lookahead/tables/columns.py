@@ -50,7 +50,8 @@ _NO_SUFFIXES = ("in", "min", "g", "second")  # too often a part of a name
 _MEANINGS = {
     "time": (
         TIME,
-        "timestamp time_stamp stamp t datetime date_time utc utc_time unix_time epoch seconds elapsed elapsed_time rosbagtimestamp",
+        "timestamp time_stamp stamp t datetime date_time utc utc_time unix_time epoch seconds "
+        "elapsed elapsed_time rosbagtimestamp",
         "",
     ),
     "stamp_seconds": ("", "sec secs", "stamp_sec stamp_secs"),

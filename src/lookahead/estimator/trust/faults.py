@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,16 +56,14 @@ def faults(
         text = (
             f"{by_name[name].part.label} {label} is not where the settings say: check its place and its name"
         )
-        yield Fault(
-            BEACON,
-            text,
-            {},
-            name,
-            lambda event, label=label: None if str(event.source).lstrip("/") == label else event,
-        )  # type: ignore[misc]
+        yield Fault(BEACON, text, {}, name, partial(_unless_from, label))
     if len(inputs) > 1:
         yield from _of_clocks(inputs, events)
     yield from _of_noise(settings, inputs)
+
+
+def _unless_from(label: str, event: Event) -> Event | None:
+    return None if str(event.source).lstrip("/") == label else event
 
 
 def crabwise_fault(inputs: Sequence[Input], events: Sequence[Event]) -> Fault | None:
@@ -74,7 +73,7 @@ def crabwise_fault(inputs: Sequence[Input], events: Sequence[Event]) -> Fault | 
     source = next((each for each in inputs if each.use == "odometry"), None)
     own = [each.values for each in events if source and each.input == source.name and each.mount is None]
     try:
-        poses = np.array(own, dtype=float).reshape(-1, 3) * (source and source.factor or 1.0)
+        poses = np.array(own, dtype=float).reshape(-1, 3) * ((source and source.factor) or 1.0)
     except (TypeError, ValueError):
         return None
     poses = poses[np.isfinite(poses).all(axis=1)]
@@ -101,8 +100,9 @@ def crabwise_fault(inputs: Sequence[Input], events: Sequence[Event]) -> Fault | 
 
 def clock_fault(source: Input, late: float) -> Fault:
     text = (
-        f"the stamps of {source.name} are about {abs(late):.3g} s {'later' if late > 0 else 'earlier'} than those of the others, "
-        f"which is a clock offset: synchronise the clocks, or set inputs.{source.name}.delay to {source.delay + late:.6g}"
+        f"the stamps of {source.name} are about {abs(late):.3g} s {'later' if late > 0 else 'earlier'} "
+        "than those of the others, which is a clock offset: synchronise the clocks, "
+        f"or set inputs.{source.name}.delay to {source.delay + late:.6g}"
     )
     return Fault(CLOCK, text, {}, source.name, lambda event: replace(event, time=(event.time or 0.0) - late))
 
@@ -147,9 +147,10 @@ def _of_units(source: Input, size: int) -> Iterator[Fault]:
         others = _OTHER_UNITS.get(quantity, {}) | (_OTHER_UNITS[ANGLE] if source.use == "observation" else {})
         for unit, factor in others.items():
             factors = [factor if each == quantity else 1.0 for each in quantities]
+            what = "values" if len(set(quantities)) == 1 else f"{quantity}s"
             yield _scaled(
                 UNITS,
-                f"the {'values' if len(set(quantities)) == 1 else quantity + 's'} of {source.name} are in {unit}",
+                f"the {what} of {source.name} are in {unit}",
                 source,
                 factors,
             )
@@ -239,5 +240,8 @@ def _of_noise(settings: Settings, inputs: Sequence[Input]) -> Iterator[Fault]:
                 ).tolist()
                 for name in names
             }
-            text = f"the noise is set too low, by about {factor} times: raise {', '.join(names)}, or run `lookahead tune`"
+            text = (
+                f"the noise is set too low, by about {factor} times: "
+                f"raise {', '.join(names)}, or run `lookahead tune`"
+            )
             yield Fault(NOISE, text, wider)

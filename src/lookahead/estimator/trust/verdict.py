@@ -1,7 +1,7 @@
 """Whether to trust a run, and if not, the likely cause.
 
-A stretch of the input that fitted badly is filtered again with each of the usual mistakes undone. The one that
-makes it fit is the likely cause. Nothing here touches the running estimator.
+A stretch of the input that fitted badly is filtered again with each of the usual mistakes undone. The one
+that makes it fit is the likely cause. Nothing here touches the running estimator.
 """
 
 import math
@@ -76,7 +76,8 @@ class Tally:
             )
         for key in self.suspects[:1]:
             if self.bad[key] > _BAD_SOURCE * self.readings[key] and self.readings[key] >= _LEAST_READINGS:
-                return f"{self.bad[key] / self.readings[key]:.0%} of the readings of {'/'.join(dict.fromkeys(key))} do not fit"
+                share = self.bad[key] / self.readings[key]
+                return f"{share:.0%} of the readings of {'/'.join(dict.fromkeys(key))} do not fit"
         return ""
 
 

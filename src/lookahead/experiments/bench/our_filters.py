@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -45,8 +46,15 @@ def build_filter(method: Method, particles: int, seed: int = 0, threads: int = 1
 
 
 def _prepare(method: Method, observations: np.ndarray, particles: int, seed: int) -> Run:
-    pf, rows = build_filter(method, particles, seed), list(observations[:, None])
-    return lambda: np.array([pf.step(z).mean[0] for z in rows])
+    """The whole track in one call, as `particles` takes it too."""
+    pf = build_filter(method, particles, seed)
+
+    def run() -> np.ndarray:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the filter's cloud is too narrow")  # the ladder starts low
+            return pf.run(observations).means[:, 0]
+
+    return run
 
 
 CONTENDERS = [
