@@ -1,10 +1,11 @@
-# A robot with wheel odometry that sees known landmarks, such as fiducial markers. See docs/localisation.md.
+# A robot with wheel odometry that sees known landmarks, such as fiducial markers. See docs/uwb.md.
 
 /**:
   ros__parameters:
     model: robot
 
     # Each landmark's [x, y], under the name of its frame. A replayed folder's landmarks.csv replaces these.
+    # Numeric ids need a file such as this one, as ROS refuses `-p landmarks.0:=...`.
     # landmarks: {tag_0: [0.0, 0.0], tag_1: [10.0, 0.0]}
     # initial_pose: [5.0, 1.0, 0.0]
 

@@ -4,7 +4,7 @@
 
 /**:
   ros__parameters:
-    # Estimates x, y, yaw, how long the ranges read, and how the odometry's heading drifts.
+    # Estimates x, y, yaw, the ranges' scale and bias, and how the odometry's heading drifts.
     model: beacons
 
     # 1. Where the beacons are: [x, y] or [x, y, z] in the map, in metres, each under the name that its
@@ -38,6 +38,7 @@
 
     # 4. How good the ranges are. Park the robot and take the standard deviation of one beacon's ranges,
     # or use the data sheet. Too high costs a little accuracy; too low loses the track.
+    # `lookahead tune` finds this and the odometry's noise from a recording.
     range.noise: 0.1
     # range.outlier_share: 0.05       # echoes and blocked paths
     # range.scale_error: 0.1          # no calibration is needed within about twice this

@@ -1,4 +1,4 @@
-# A UWB tag with ranges to anchors, carried or on a robot. See docs/localisation.md.
+# A UWB tag with ranges to anchors, carried or on a robot. See docs/uwb.md.
 # It needs no initial pose and no odometry.
 
 /**:

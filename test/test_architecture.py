@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from manual import blocks, text_of
 
 import lookahead
 import lookahead.backends
@@ -118,11 +119,9 @@ def test_the_public_names_are_those_that_were_released():
 
 
 def test_the_manual_lists_every_public_name():
-    pages = "".join(
-        (Path(__file__).parents[1] / "docs" / name).read_text() for name in ("library.md", "distributions.md")
-    )
+    page = text_of("library.md")
     names = {line.split("(")[0].split(":")[0].split(".")[-1] for line in public_surface()}
-    assert [name for name in names if name not in pages] == []
+    assert [name for name in names if name not in page] == []
 
 
 def test_nothing_but_its_preset_tests_for_the_name_of_a_robot():
@@ -136,15 +135,14 @@ def test_nothing_but_its_preset_tests_for_the_name_of_a_robot():
 
 
 def test_the_manual_lists_the_names_for_writing_a_part():
-    page = (Path(__file__).parents[1] / "docs" / "parts.md").read_text()
+    page = text_of("bring-your-own-model.md", "A sensor of your own")
     assert lookahead.models.parts.__all__ == ["Calibration", "Dropped", "Reading", "SensorPart", "Setting"]
     assert [name for name in lookahead.models.parts.__all__ if f"`{name}" not in page] == []
 
 
 def test_the_manuals_example_runs():
-    page = (Path(__file__).parents[1] / "docs" / "library.md").read_text()
     names = {}
-    for block in page.split("```python")[1:]:
-        exec(block.split("```")[0], names)
+    for block in blocks(text_of("library.md", "Two examples"), "python"):
+        exec(block, names)
     assert abs(names["track"].modes[0, 0]) == pytest.approx((20 * 4.2) ** 0.5, abs=0.06)
     assert names["rates"][-1, 0] == pytest.approx(10.4, abs=1)

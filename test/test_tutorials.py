@@ -3,23 +3,14 @@
 import csv
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from manual import ROOT, blocks, text_of
 
 from lookahead.estimator.config import load_settings
-
-ROOT = Path(__file__).parents[1]
-
-
-def blocks(page, language):
-    return re.findall(
-        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
-    )
 
 
 @pytest.fixture
@@ -44,18 +35,18 @@ def summary(folder):
 
 
 def test_localise_your_robot(follow):
-    folder = follow("localise-your-robot.md")
+    folder = follow(text_of("uwb.md", "Localise your robot"))
     with open(folder / "drive_result/estimates.csv") as estimates, open(folder / "drive/truth.csv") as truth:
         pairs = list(zip(csv.DictReader(estimates), csv.DictReader(truth), strict=True))[50:]
     squares = [(float(found[axis]) - float(true[axis])) ** 2 for found, true in pairs for axis in "xy"]
     assert (sum(squares) / len(pairs)) ** 0.5 < 0.1
     assert float(pairs[-1][0]["range_scale"]) == pytest.approx(1.06, abs=0.01)
     assert (folder / "drive_result/report.html").is_file()
-    assert load_settings(folder / "drive_tuning/best.yaml")["range.noise"] == 0.1
+    assert load_settings(folder / "tuned.yaml")["range.noise"] == pytest.approx(0.1, abs=0.015)
 
 
 def test_bring_your_own_model(follow):
-    page = "bring-your-own-model.md"
+    page = text_of("bring-your-own-model.md", "A model of your own")
     assert blocks(page, "python")[0] in (ROOT / "examples/pendulum.py").read_text()
     assert blocks(page, "yaml") == [(ROOT / "examples/pendulum.yaml").read_text()]
     folder = follow(page)
@@ -66,7 +57,7 @@ def test_bring_your_own_model(follow):
 
 
 def test_a_sensor_of_your_own(follow):
-    page = "parts.md"
+    page = text_of("bring-your-own-model.md", "A sensor of your own")
     assert blocks(page, "python")[0] in (ROOT / "examples/compass.py").read_text()
     assert blocks(page, "yaml") == [(ROOT / "examples/compass.yaml").read_text()]
     folder = follow(page)
@@ -81,7 +72,7 @@ def test_the_recipes_for_adding_to_the_project_work_as_written(tmp_path):
     """Each recipe is a new file, and lines for a table. They are applied to a copy of the source."""
     source = tmp_path / "lookahead"
     shutil.copytree(ROOT / "src/lookahead", source)
-    recipes = [block.split("\n", 1) for block in blocks("architecture.md", "python")]
+    recipes = [block.split("\n", 1) for block in blocks(text_of("methods.md", "Architecture"), "python")]
     assert len(recipes) == 6
     for title, code in recipes:
         with open(source / title.split()[1], "a") as file:

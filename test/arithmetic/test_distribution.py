@@ -1,12 +1,11 @@
 import copy
 import math
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from manual import blocks, text_of
 from scipy import stats
 
 from lookahead.arithmetic.distribution import Distribution
@@ -197,7 +196,6 @@ def test_a_mistake_is_named(mistake, message):
 
 
 def test_the_manuals_examples_run():
-    page = (Path(__file__).parents[2] / "docs" / "distributions.md").read_text(encoding="utf-8")
-    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    examples = blocks(text_of("library.md", "Distributions"), "python")
     assert examples
     exec("\n".join(examples), {})

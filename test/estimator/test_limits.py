@@ -4,9 +4,9 @@ import importlib
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from manual import text_of
 
 PRELUDE = """\
 import resource, sys
@@ -88,7 +88,7 @@ def test_limits_hold_under_a_cap_on_memory_and_time(tmp_path):
 
 
 def test_the_limits_page_gives_the_values_in_the_code():
-    page = (Path(__file__).parents[2] / "docs/limits.md").read_text(encoding="utf-8")
+    page = text_of("faults.md", "Limits")
     rows = re.findall(r"\| (1e\d+|[\d,]+)[^|]*\|[^|]*\| `([\w.]+)\.([A-Z_]+)` \|", page)
     assert len(rows) == len(re.findall(r"\.[A-Z_]+` \|", page)) > 20
     for stated, module, name in rows:

@@ -1,9 +1,9 @@
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 from kalman_likelihood import exact_fit, log_likelihood, simulate
+from manual import blocks, text_of
 
 from lookahead import LookaheadError, Model, Motion, Normal, Sensor, Uniform, fit
 
@@ -131,7 +131,7 @@ def test_a_mistake_is_named(arguments, options, message):
 
 
 def test_the_manuals_example_recovers_its_noise():
-    page, names = (Path(__file__).parents[2] / "docs" / "tuning.md").read_text(encoding="utf-8"), {}
-    exec(page.split("```python")[1].split("```")[0], names)
+    names = {}
+    exec(blocks(text_of("library.md", "Fitting"), "python")[0], names)
     for name, truth in {"motion": 0.3, "noise": 1.0}.items():
         assert abs(names["best"].values[name] - truth) < 2.5 * names["best"].errors[name] < truth / 2

@@ -1,4 +1,4 @@
-"""A traced expression gives what numpy gives, or is refused. docs/models.md lists the exceptions."""
+"""A traced expression gives what numpy gives, or is refused. docs/library.md lists the exceptions."""
 
 import numpy as np
 import pytest

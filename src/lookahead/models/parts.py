@@ -1,4 +1,4 @@
-"""What a robot is made of: one motion, and sensors. docs/parts.md says how to write a sensor of your own.
+"""What a robot is made of: one motion, and sensors. docs/bring-your-own-model.md shows how to add one.
 
 A part holds all that is known about one kind of input: its settings, its messages and columns, and its traced
 function. Those functions get the state by name, as in `x["yaw"]`, so a part fits any state that it `needs`.
