@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from exact_filters import growth_on_grid, kalman, rms, simulated
-from lookahead import Likelihood, Model, Motion, Normal, ParticleFilter, Sensor
+from lookahead import Likelihood, LookaheadError, Model, Motion, Normal, ParticleFilter, Sensor
 from lookahead.models.gss import gss
 
 
@@ -61,3 +61,30 @@ def test_so_short_a_run_has_nothing_to_smooth(steps):
         ParticleFilter(gss(), seed=1).run([2.0] * steps, smooth=each) for each in (False, True)
     )
     np.testing.assert_array_equal(filtered.means, smoothed.means)
+
+
+@pytest.mark.parametrize("proposal", ["kalman", "optimal"])
+def test_too_long_a_tape_is_refused_early_and_the_filter_is_left_as_it_was(monkeypatch, proposal):
+    monkeypatch.setattr("lookahead.filter.tape.MAX_TAPE_BYTES", 1 << 20)
+    pf = ParticleFilter(gss("gaussian", 3, "gaussian", 1), 100, proposal=proposal, seed=1)
+    with pytest.raises(LookaheadError, match="more than 1,048,576 bytes: smooth the log in parts"):
+        pf.run(np.ones(2_000_000), smooth=True)
+    assert pf.k == 0
+    assert len(pf.run(np.ones(20), smooth=True).means) == 20
+
+
+def test_more_estimates_than_fit_are_refused(monkeypatch):
+    pf = ParticleFilter(gss("gaussian", 3, "gaussian", 1), seed=1)
+    monkeypatch.setattr("lookahead.filter.run.MAX_CELLS", 30)
+    with pytest.raises(LookaheadError, match="11 steps are 33 numbers"):
+        pf.run(np.ones(11))
+    assert len(pf.run(np.ones(10)).means) == pf.k == 10
+
+
+def test_one_step_at_which_the_points_miss_each_other_does_not_spoil_the_earlier_ones():
+    model = gss("gaussian", 3, "gaussian", 1)
+    z = simulated(model, 250)[1]
+    few, many = (
+        ParticleFilter(model, count, proposal="optimal", seed=1).run(z, smooth=True) for count in (20, 1000)
+    )
+    assert rms(few.means[:, 0] - many.means[:, 0]) < 0.6

@@ -14,7 +14,7 @@ from lookahead.errors import LookaheadError
 if TYPE_CHECKING:
     from lookahead.experiments.paper.tables import Table
 
-SECTIONS = ("backends", "filters", "scaling", "endurance", "startup", "coprocessor")
+SECTIONS = ("backends", "filters", "scaling", "growth", "endurance", "startup", "coprocessor")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,6 +63,7 @@ def _sections(arguments: argparse.Namespace) -> dict[str, Callable[[], list[Tabl
     from lookahead.experiments.bench.backends import bench_backends
     from lookahead.experiments.bench.endurance import bench_endurance
     from lookahead.experiments.bench.filters import bench_filters
+    from lookahead.experiments.bench.growth import bench_growth
     from lookahead.experiments.bench.scaling import bench_scaling
     from lookahead.experiments.bench.startup import bench_startup
     from lookahead.experiments.bench.track import load_track
@@ -73,6 +74,7 @@ def _sections(arguments: argparse.Namespace) -> dict[str, Callable[[], list[Tabl
         "backends": lambda: bench_backends(quick),
         "filters": lambda: bench_filters(track, quick),
         "scaling": lambda: bench_scaling(quick),
+        "growth": lambda: bench_growth(quick),
         "endurance": lambda: bench_endurance(quick),
         "startup": lambda: bench_startup(quick),
         "coprocessor": lambda: _bench_coprocessor(quick),

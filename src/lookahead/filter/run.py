@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lookahead.arguments import as_floats
-from lookahead.errors import LookaheadError
+from lookahead.errors import MAX_CELLS, LookaheadError
 from lookahead.filter.particles import HONEST_ESS, LOG_FIT, RESULTS, TOO_NARROW
 from lookahead.filter.representation import AnyStepper, Representation
 from lookahead.filter.tape import Tape, record
@@ -97,6 +97,11 @@ def run_steps(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Step t is by `steppers[stepper_of[t]]`, on the next row of its `inputs`."""
     values, steps = held.summary.values, len(stepper_of)
+    if steps * values.size > MAX_CELLS:
+        raise LookaheadError(
+            f"the estimates of {steps:,} steps are {steps * values.size:,} numbers, and the limit is "
+            f"{MAX_CELLS:,}: call `run` on one part after the other, as it goes on where it ended"
+        )
     lanes = [
         _Lane(
             plan=each.plan,
@@ -116,6 +121,8 @@ def run_steps(
     with Progress("filtering", in_logs=False) as progress:
         while (done := run.done) < steps:
             stepper, lane = steppers[stepper_of[done]], lanes[stepper_of[done]]
+            if tape:
+                tape.check_size(done / steps)
             if run.record:
                 run.tape.make_room(held.bank)
             elif tape:

@@ -17,7 +17,7 @@ from lookahead.filter.tape import Cloud, Tape
 from lookahead.gaussians.backward import Backward, step_back
 from lookahead.gaussians.bank import Bank
 from lookahead.gaussians.mixtures import Unsuited
-from lookahead.gaussians.sampling import condensed
+from lookahead.gaussians.sampling import condensed, drawn
 from lookahead.gaussians.stages import check_motion, motion_stage
 from lookahead.model import Model, motion_graph
 from lookahead.native.compiler import Kernel
@@ -44,6 +44,7 @@ from lookahead.progress import Progress
 
 _SLICE = 200  # records, between looks at the progress bar
 _FEWEST_PARENTS = 2.0  # effective ones, on average, for points to be smoothed as points
+_MEETINGS_A_MISS = 10  # where points meet at least that often, a miss costs only its own step
 _LEAST_PARTICLES = 256  # for the limit on the Gaussians
 
 
@@ -85,6 +86,7 @@ class Smoother:
         self._filtered, self._smoothed = (
             Bank(self._summary.is_angle, max(particles, _LEAST_PARTICLES)) for _ in range(2)
         )
+        self._credit, self._rng = 0, np.random.default_rng(0)
         if self._transition is None:
             _ = self._back  # refuses before the filter has run
 
@@ -110,7 +112,7 @@ class Smoother:
         return found
 
     def _points_back(self, cloud: Cloud, later: Cloud | None) -> Cloud | None:
-        """The smoothed belief, unless it has become Gaussians. Its summary is left in `_summary`."""
+        """The smoothed belief, unless it stays Gaussians. Its summary is left in `_summary`."""
         states, weights = cloud
         if not math.isnan(self._inputs.given[0]):
             found = self._reweighed(cloud, later) if later and self._transition else None
@@ -119,8 +121,11 @@ class Smoother:
                 self._condense(cloud, self._filtered)
                 step_back.run(self._back.address)
                 summarise_bank.run(self._smoothed.address, self._summary.values.ctypes.data)
-                return None
-            weights = found
+                if self._credit < _MEETINGS_A_MISS:
+                    return None
+                self._credit -= _MEETINGS_A_MISS
+                return drawn(self._smoothed, max(len(weights), _LEAST_PARTICLES), self._rng)
+            weights, self._credit = found, self._credit + 1
         self._points.replace(states, weights)
         summarise.run(self._summary.address, self._points.address)
         return states, weights

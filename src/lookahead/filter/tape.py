@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lookahead.errors import LookaheadError
 from lookahead.gaussians.bank import Bank
 from lookahead.native.compiler import Kernel
 from lookahead.native.dense import assign
@@ -12,6 +13,7 @@ from lookahead.native.lanes import Doubles, shifted
 from lookahead.native.structs import Struct
 
 Cloud = tuple[np.ndarray, np.ndarray]  # states and weights
+MAX_TAPE_BYTES = 1 << 31
 _POINTS_KEPT = 16  # times the root of the particles, so that smoothing is linear in those too
 
 
@@ -27,6 +29,7 @@ class Tape(Struct):
     def __init__(self, controls: int) -> None:
         super().__init__(numbers=np.zeros(0), inputs=2 + controls)
         self.clouds: dict[int, Cloud] = {}  # by record, for the beliefs that are points
+        self._cloud_bytes = 0
 
     @property
     def mark(self) -> tuple[int, int]:
@@ -37,9 +40,19 @@ class Tape(Struct):
     def mark(self, mark: tuple[int, int]) -> None:
         self.used, self.records = mark
 
+    def check_size(self, share_done: float = 1.0) -> None:
+        """Refuses as soon as the whole is sure to pass the limit. The first beliefs may be the largest."""
+        size = 8 * self.used + self._cloud_bytes
+        if size > MAX_TAPE_BYTES * min(max(2 * share_done, 1 / 16), 1.0):
+            raise LookaheadError(
+                f"smoothing this many steps needs more than {MAX_TAPE_BYTES:,} bytes: "
+                "smooth the log in parts, or with fewer particles"
+            )
+
     def make_room(self, bank: Bank) -> None:
+        self.check_size()
         if self.used + (longest := self.inputs + 1 + bank.wide_limit * bank.width) > self.capacity:
-            self.capacity = 2 * (self.used + longest)
+            self.capacity = min(2 * (self.used + longest), MAX_TAPE_BYTES // 8 + longest)
             kept, self.numbers = self.numbers[: self.used], np.zeros(self.capacity)
             self.numbers[: self.used] = kept
 
@@ -47,7 +60,9 @@ class Tape(Struct):
         """With no inputs, no move follows that belief."""
         self.make_room(bank)
         if cloud:
-            self.clouds[self.records] = _thinned(*cloud)
+            rewound, kept = self.clouds.get(self.records, ()), _thinned(*cloud)
+            self._cloud_bytes += sum(each.nbytes for each in kept) - sum(each.nbytes for each in rewound)
+            self.clouds[self.records] = kept
         given = np.full(self.inputs, math.nan) if inputs is None else np.array(inputs, dtype=float)
         record.run(self.address, bank.address, given.ctypes.data)
 

@@ -69,3 +69,8 @@ def test_a_bad_track_is_refused_before_any_work(tmp_path, capsys, text, message)
     assert bench(tmp_path / "out", "--track", str(tmp_path / "track.csv")) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_growth_sees_the_memory_of_a_longer_job(tmp_path):
+    assert bench(tmp_path, "growth") == 0
+    assert all(1 < float(row["memory at 10 times the size"]) < 12 for row in rows(tmp_path, "growth"))
