@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -80,6 +81,18 @@ class _Sweep(NamedTuple):
     furthest: float
 
 
+@lru_cache(8)
+def _directions(first: float, step: float, count: int, forward: complex, left: complex) -> np.ndarray:
+    """Of a laser's beams in the robot's frame, given its own axes there. They are the same in every scan."""
+    angles = first + step * np.arange(count)
+    return forward * np.cos(angles) + left * np.sin(angles)
+
+
+@lru_cache(256)
+def _evenly(count: int, among: int) -> np.ndarray:
+    return np.arange(count) * among // count
+
+
 class Scan(SensorPart):
     use, declares, columns, needs = "scan", _SETTINGS, ("beams",), ("x", "y", "yaw")
     types = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/PointCloud2")
@@ -109,7 +122,8 @@ class Scan(SensorPart):
             self.settings["scan.min_range"],
             self.settings["scan.max_range"],
         )
-        laser, times = complex(mount[0, 3], mount[1, 3]), None
+        (xx, xy, _, x), (yx, yy, _, y) = mount[:2].tolist()
+        laser, times = complex(x, y), None
         if event.context:
             sweep, ranges = _Sweep(*event.context), np.asarray(event.values)
             if not all(abs(value) < 1e3 for value in sweep[:3]):
@@ -118,8 +132,8 @@ class Scan(SensorPart):
             furthest = min(furthest, sweep.furthest) if sweep.furthest > 0 else furthest
             [used] = ((ranges > max(nearest, sweep.nearest)) & (ranges < furthest * (1 - 1e-6))).nonzero()
             used = self._spread(used)
-            turned = np.exp(1j * (sweep.first_angle + sweep.angle_step * used)) * ranges[used]
-            ends = laser + complex(*mount[:2, 0]) * turned.real + complex(*mount[:2, 1]) * turned.imag
+            axes = complex(xx, yx), complex(xy, yy)
+            ends = laser + _directions(*sweep[:2], len(ranges), *axes)[used] * ranges[used]
             times = sweep.time_step * used if 0 < abs(sweep.time_step) * len(ranges) <= 1 else None
         else:
             ends = self._spread(self._sliced(np.asarray(event.values), mount, nearest, furthest))
@@ -128,7 +142,7 @@ class Scan(SensorPart):
 
     def _spread(self, items: np.ndarray) -> np.ndarray:
         most = self.settings["scan.beams"]
-        return items[np.arange(most) * len(items) // most] if len(items) > most else items
+        return items[_evenly(most, len(items))] if len(items) > most else items
 
     def _sliced(self, points: np.ndarray, mount: np.ndarray, nearest: float, furthest: float) -> np.ndarray:
         """The nearest point of the slice in each direction, as a lidar at that height would see."""
