@@ -1,5 +1,6 @@
 """In place of Nav2's localization_launch.py: `ros2 launch lookahead_pf nav2.launch.py map:=office.yaml`."""
 
+from ament_index_python.packages import get_package_prefix
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
@@ -28,6 +29,8 @@ def localisation(context):
     # Nav2's tools wait for a node called amcl.
     nodes = [node("lookahead_pf", "estimator", "amcl", config=config, nav2=True, autostart=not map_file)]
     if map_file:
+        for package in ("nav2_map_server", "nav2_lifecycle_manager"):
+            get_package_prefix(package)  # fails now if it is not installed, before the estimator has started
         map_file = ParameterValue(map_file, value_type=str)
         managed = {"autostart": True, "node_names": ["map_server", "amcl"]}
         nodes += [

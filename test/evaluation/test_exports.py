@@ -153,3 +153,10 @@ def test_init_and_replay_follow_real_logs(shared, tmp_path, lookahead, replayed,
     summary = replayed(shared / "data" / log, tmp_path / "guess.yaml", "--set", "random_seed=1").summary
     assert summary["verdict"]["trusted"] and (rmse is None or summary["rmse"] < rmse)
     assert miss is None or np.median([each["rms"] for each in summary["residuals"]]) < 3 * miss
+
+
+def test_a_replay_that_drops_every_scan_names_the_fix(tmp_path, refused):
+    (tmp_path / "log").mkdir()
+    write_lidar_log(tmp_path / "log", steps=5)
+    words = "--config", "lidar", "--set", "base_link_frame=other", "--out", tmp_path / "out"
+    assert "or inputs.scan.offset" in refused("replay", tmp_path / "log", *words)

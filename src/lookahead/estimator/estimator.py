@@ -303,6 +303,10 @@ class Estimator:
         """On all that it was fed. If that is bad, the search for the cause takes some seconds."""
         return self._diagnosis.of_log(self.settings, self.inputs, self.summary())
 
+    @property
+    def drop_details(self) -> list[str]:
+        return self._health.drop_details
+
     def summary(self) -> dict[str, Any]:
         """Each message so far is in one of `used`, `drops` and `waiting`."""
         return {

@@ -62,6 +62,11 @@ class Health:
     def drops(self) -> dict[str, dict[str, int]]:
         return {name: dict(tally.drops) for name, tally in self._tallies.items() if tally.drops}
 
+    @property
+    def drop_details(self) -> list[str]:
+        """The latest of each kind, which may name a fix."""
+        return [text for tally in self._tallies.values() for text in tally.details.values()]
+
     def note_arrival(self, name: str, time: float) -> None:
         self._tallies[name].arrivals.append(time)
 

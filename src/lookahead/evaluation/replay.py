@@ -19,7 +19,7 @@ from lookahead.evaluation.estimate_files import ESTIMATES, SMOOTHED, TRAJECTORY,
 from lookahead.evaluation.metrics import Metrics, Score, key_of
 from lookahead.evaluation.report.chart import Points
 from lookahead.evaluation.report.replay_report import replay_report
-from lookahead.evaluation.results_folder import ResultsFolder, to_json
+from lookahead.evaluation.results_folder import ResultsFolder, printable, to_json
 from lookahead.evaluation.summary import FORMAT_VERSION, SUMMARY
 from lookahead.filter.narrowness import ADVICE
 from lookahead.models.planar import POSE_NAMES
@@ -80,7 +80,7 @@ def replay(
     smoothed = _smoothed(estimator, collector.steps, truth, results) if smooth and collector.steps else None
     if smoothed:
         summary["smoothed"] = smoothed.score.figures() if smoothed.score else {"rmse": None, "scored": 0}
-    summary["warnings"] = [*log.warnings, *_doubts(summary)]
+    summary["warnings"] = [*log.warnings, *_doubts(summary, estimator.drop_details)]
     if judges:
         verdict = estimator.verdict()
         summary["verdict"] = {
@@ -170,16 +170,15 @@ def _truth(log: Log, source: Source, estimator: Estimator) -> Truth | None:
     return log.truth(estimator.names, source.truth)
 
 
-def _doubts(summary: dict[str, Any]) -> list[str]:
+def _doubts(summary: dict[str, Any], drop_details: list[str]) -> list[str]:
     doubts = [
         f"{count} dropped from {name}: {reason}"
         for name, reasons in summary["drops"].items()
         for reason, count in reasons.items()
     ]
     if not summary["steps"]:
-        raise LookaheadError(
-            f"{summary['input']} gave no usable measurement{''.join(f'; {d}' for d in doubts)}"
-        )
+        causes = "".join(f"; {each}" for each in [*doubts, *map(printable, drop_details)])
+        raise LookaheadError(f"{summary['input']} gave no usable measurement{causes}")
     if lost := summary["lost_steps"]:
         ending = ", and still is at the end" if summary["lost"] else ""
         doubts.append(

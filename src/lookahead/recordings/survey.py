@@ -167,6 +167,8 @@ def _of_bag(path: Path) -> Iterator[Stream]:
                 stream.use, stream.note = "", "it is not needed for scans"
             if channel.topic.endswith("tf_static"):
                 stream.use, stream.note = "", "it gives the mountings, and is no input"
+            if kind == "nav_msgs/msg/OccupancyGrid":
+                stream.note = "a map is no input: the topic `map` is read by itself"
             if stream.use:
                 records = list(islice(bag.records([channel]), _SAMPLED * (10 if kind == TRANSFORMS else 1)))
                 stream.rate = _rate(np.array([each.received for each in records]) / 1e9)

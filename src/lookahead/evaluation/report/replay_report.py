@@ -108,7 +108,7 @@ class _Report:
         if not self._metrics.planar:
             truth, mean = self._timed(rows[:, [0, 2]]), self._timed(rows)
             lines = [Series("truth", truth, colour=COLOURS[1]), Series("estimate", mean)]
-            lines.append(Series("smoothed", self._timed(better), colour=COLOURS[5]))
+            lines.append(Series("smoothed", self._timed(better), colour=COLOURS[4]))
             return chart(lines, self._axis, self._metrics.names[0], 300)
         settings = self._summary["settings"]
         beacons = {name[8:]: at[:2] for name, at in settings.items() if name.startswith("beacons.")}
@@ -117,10 +117,10 @@ class _Report:
         lines = [
             Series("truth", rows[:, 3:5], colour=COLOURS[1]),
             *(Series("" if index else "estimate", each[:, 1:3]) for index, each in enumerate(found)),
-            Series("smoothed", better[:, 1:3], colour=COLOURS[5]),
+            Series("smoothed", better[:, 1:3], colour=COLOURS[4]),
             Series("lost", self._lost[:, 1:], "dots", RED),
             Series("last scan", scan[:: 1 + len(scan) // _MOST_BEAMS], "dots", COLOURS[3]),
-            Series("start", rows[:1, 1:3], "marks", COLOURS[2]),
+            Series("start", (found[0] if found else rows)[:1, 1:3], "marks", COLOURS[2]),
             Series("beacon", np.reshape(list(beacons.values()), (-1, 2)), "marks", GREY, list(beacons)),
         ]
         picture = map_picture(grid, np.vstack([rows[:, 1:3], rows[:, 3:5], scan])) if grid else None
