@@ -7,6 +7,8 @@ from concurrent.futures import Future
 from typing import Protocol
 
 from lookahead.ros.direct import Readable, Waiter
+from lookahead.ros.estimator.simulated_clock import SimulatedClock
+from lookahead.ros.estimator.ticker import Ticker
 
 UPKEEP_SECONDS = 0.1
 Job = Callable[[], object]
@@ -28,9 +30,13 @@ class FilterThread:
     """
 
     def __init__(
-        self, waiter: Waiter, upkeep: Callable[[], list[Source]], report: Callable[[Exception], None]
+        self,
+        waiter: Waiter,
+        ticker: Ticker,
+        upkeep: Callable[[], list[Source]],
+        report: Callable[[Exception], None],
     ) -> None:
-        self._waiter, self._upkeep, self._report = waiter, upkeep, report
+        self._waiter, self._ticker, self._upkeep, self._report = waiter, ticker, upkeep, report
         self._sources: list[Source] = []
         self._upkeep_due = 0.0
         self._jobs: dict[Job, Future[None]] = {}
@@ -54,6 +60,7 @@ class FilterThread:
     def _run(self) -> None:
         while not self._waiter.interrupted:
             self._guarded(self._turn)
+            self._guarded(self._ticker.poll)
         self._run_jobs()
 
     def _turn(self) -> None:
@@ -61,9 +68,12 @@ class FilterThread:
         if now >= self._upkeep_due:
             self._upkeep_due = now + UPKEEP_SECONDS
             self._sources = self._upkeep()
-        empty = [source for source in self._sources if source.arrived is None]
+        empty: list[Source | SimulatedClock] = [each for each in self._sources if each.arrived is None]
         idle = len(empty) == len(self._sources) and not self._jobs
-        for source in self._waiter.wait(empty, self._upkeep_due - now if idle else 0.0):
+        if self._ticker.awaited is not None:
+            empty.append(self._ticker.awaited)
+        wake_at = min(self._upkeep_due, self._ticker.wake_at)
+        for source in self._waiter.wait(empty, wake_at - time.monotonic() if idle else 0.0):
             source.take()
         if self._jobs:
             self._run_jobs()

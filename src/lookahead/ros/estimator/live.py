@@ -20,6 +20,7 @@ from lookahead.ros.estimator.bond import BOND_MISSING, Bond
 from lookahead.ros.estimator.feeds import Feeds
 from lookahead.ros.estimator.filter_thread import FilterThread, Job, Source
 from lookahead.ros.estimator.outputs import Outputs
+from lookahead.ros.estimator.ticker import Ticker
 from lookahead.ros.messages import ERROR, WARN, Health, now
 from lookahead.settings.schema import Settings
 
@@ -39,7 +40,6 @@ class LiveEstimator:
         self._node, self._settings = node, settings
         self._thread: FilterThread | None = None
         self._group = MutuallyExclusiveCallbackGroup()  # the node's own never forgets a member
-        self._output_timer: Any = None
         self._while_active = ExitStack()
         self._changes: dict[str, Any] = {}
         self._activated = self._refreshed = 0.0
@@ -69,6 +69,7 @@ class LiveEstimator:
             self._estimator.compile()
             self._outputs = Outputs(node, self._estimator, arrivals, self._group)
             parts.callback(self._outputs.destroy)
+            self._ticker = Ticker(node, self._outputs.publish_state)
             self._parts = parts.pop_all()
 
     def activate(self) -> None:
@@ -76,7 +77,8 @@ class LiveEstimator:
         if self._bond is not None:
             self._while_active.enter_context(self._bond.kept())
         self._while_active.callback(self._feeds.stop_listening)
-        self._thread = FilterThread(self._waiter, self._upkeep, self._report)
+        self._ticker.start(self._settings["frequency"])
+        self._thread = FilterThread(self._waiter, self._ticker, self._upkeep, self._report)
         self._while_active.callback(self._thread.stop)
         self._serve(Empty, "reset", lambda _: self._estimator.reset)
         self._serve(Empty, "reinitialize_global_localization", lambda _: self._estimator.relocalize)
@@ -89,8 +91,6 @@ class LiveEstimator:
                     "set_initial_pose",
                     lambda asked: partial(self._feeds.set_pose, asked.pose),
                 )
-        self._set_output_timer(self._settings["frequency"])
-        self._while_active.callback(self._set_output_timer, 0.0)
 
     def deactivate(self) -> None:
         self._while_active.close()
@@ -107,7 +107,7 @@ class LiveEstimator:
         self._changes |= changes
         self._run(partial(self._estimator.reconfigure, changes))
         if "frequency" in changes and self._thread is not None:
-            self._set_output_timer(self._settings["frequency"])
+            self._run(partial(self._ticker.start, self._settings["frequency"]))
         return self._settings
 
     def health(self) -> list[Health]:
@@ -134,15 +134,6 @@ class LiveEstimator:
 
         service = self._node.create_service(kind, name, answer, callback_group=self._group)
         self._while_active.callback(self._node.destroy_service, service)
-
-    def _set_output_timer(self, frequency: float) -> None:
-        if self._output_timer is not None:
-            self._node.destroy_timer(self._output_timer)
-            self._output_timer = None
-        if frequency > 0:
-            self._output_timer = self._node.create_timer(
-                1 / frequency, lambda: self._run(self._outputs.publish_state), self._group
-            )
 
     # The rest runs in the filter's thread.
 

@@ -5,17 +5,18 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.msg import Transition
-from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.lifecycle import TransitionCallbackReturn
 
 from lookahead.estimator.setup.declarations import ESTIMATOR
 from lookahead.ros.estimator.live import LiveEstimator, describe
+from lookahead.ros.estimator.simulated_clock import NodeWithLazyClock
 from lookahead.ros.messages import ERROR, OK, STEADY, WARN, diagnostics
 from lookahead.ros.parameters import NODE_OPTIONS, declare_settings
 
 _QUIET_REPORTS = 20  # while the other nodes are starting too, silence is not worth a line in the log
 
 
-class EstimatorNode(LifecycleNode):
+class EstimatorNode(NodeWithLazyClock):
     def __init__(self, **options: Any) -> None:
         super().__init__("estimator", **NODE_OPTIONS, **options)
         self._live: LiveEstimator | None = None
