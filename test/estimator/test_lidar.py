@@ -68,6 +68,17 @@ def test_beams_without_a_return_and_a_count_that_changes_do_no_harm(tmp_path):
     assert_close(tracked(tmp_path, odometry(TOUR), events))
 
 
+def test_a_mirrored_scan_carries_the_robot_off_only_if_it_fits_well_and_only_until_the_next(tmp_path):
+    events = [
+        replace(event, values=event.values[::-1]) if index % 7 == 6 else event
+        for index, event in enumerate(scans(BUILDING, TOUR, FULL_TURN, mounting()))
+    ]
+    result = tracked(tmp_path, odometry(TOUR), events)
+    # Of these 21, three fit a nearly symmetric room so well that they look like a slip.
+    [off] = (result.distances > 0.25).nonzero()
+    assert len(off) <= 3 and (off % 7 == 6).all() and not result.lost.any()
+
+
 def test_two_lasers_are_fused_and_one_may_be_covered(tmp_path):
     front, rear = (
         scans(BUILDING, TOUR, np.linspace(-1, 1, 90), mounting(0.3 * math.cos(yaw), 0, yaw), name)

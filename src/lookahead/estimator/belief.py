@@ -180,18 +180,22 @@ class Belief:
             self._note(replace(before, log_fit=0.0, was_reset=False), log_fit)
 
     def take_scan(
-        self, locator: Locator, reading: Reading, move: Move, quiet: Move, way: Way
+        self, locator: Locator, reading: Reading, move: Move, quiet: Move, way: Way, fitted: bool = False
     ) -> Verdict | None:
-        """Moves, and weighs unless the scan contradicts the pose. `quiet` lacks the `way`'s noise."""
+        """Moves, and weighs unless the scan contradicts the pose. `quiet` lacks the `way`'s noise.
+
+        If the last scan `fitted`, one poor scan may not carry the robot off: a slip shows in the next too.
+        """
         self._record(move)  # a scan adds noise even where the robot stands
         before, verdict, log_fit = self.snapshot(), None, 0.0
         if reading.z[0] is not None:
             self._resize()
-            if move.steps:
-                self.filter.predict(quiet.dt, quiet.control)
+            expected = self.filter.predict(quiet.dt, quiet.control) if move.steps else self.estimate
             estimate, verdict = locator.update(reading.context, way)
             self._note(estimate)
-            if verdict.score <= DISAGREES and not estimate.was_reset:
+            if fitted and verdict.is_poor and self._has_leapt(expected, way):
+                verdict = verdict._replace(is_fluke=True)
+            elif verdict.score <= DISAGREES and not estimate.was_reset:
                 return verdict
             log_fit = max(estimate.log_fit, -_WORST_SCAN)
             self.restore(before)
@@ -202,6 +206,11 @@ class Belief:
             log_fit,
         )
         return verdict
+
+    def _has_leapt(self, expected: Estimate, way: Way) -> bool:
+        variance = expected.covariance.diagonal()[self._place].max() + way.noises()[0] ** 2
+        leap = math.hypot(*(self.estimate.mean - expected.mean)[self._place])
+        return leap > DISAGREES * math.sqrt(variance)
 
     def nudge(
         self, reading: Reading, move: Move, innovations: Sequence[Any], left_out: Sequence[bool]

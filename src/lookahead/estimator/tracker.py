@@ -195,10 +195,13 @@ class Tracker:
             reading = reading._replace(context=reading.context.at_stamp(self._motion.velocity(motion)))
             seen = reading if is_placed else reading._replace(z=(None,))
             quiet, way = self._motion.split(move)
-            verdict = belief.take_scan(part.locator, seen, move, quiet, way)
+            verdict = belief.take_scan(part.locator, seen, move, quiet, way, fitted=watch.scans.good > 0)
             innovations = (verdict or _UNJUDGED).innovations if reading.z[0] else [None]
             trust = watch.trust.heard(entry.input, reading.source, time, innovations)
-            left_out, has_residuals = [bool(verdict and verdict.score > DISAGREES)], False
+            left_out, has_residuals = (
+                [bool(verdict and (verdict.is_fluke or verdict.score > DISAGREES))],
+                False,
+            )
             match = Match(verdict.quality if verdict else 0.0, reading.context.ends)
             if verdict:
                 scans = watch.scans.heard(entry.input, verdict, time, math.hypot(*way[:3]))

@@ -14,6 +14,7 @@ class Verdict(NamedTuple):
 
     quality: float  # end on a wall
     conflict: float  # pass through a wall, among those that reach one
+    is_fluke: bool = False  # the pose is a leap away from a good track, and a poor fit all the same
 
     @staticmethod
     def of(hits: float, through: float, unknown: float, count: float) -> "Verdict":
