@@ -78,3 +78,12 @@ def test_a_negative_time_is_ignored_and_the_wall_clock_can_take_over_and_give_ba
     assert simulator.network.set("use_sim_time", True).successful
     simulator.network.health("filter")
     assert 1_020_000 in simulator.run([1_020_000], [1_020_000])
+
+
+def test_odometry_that_comes_before_the_first_clock_does_not_date_the_poses_ahead(network):
+    network.node("estimator", **ROBOT, initial_pose=START, use_sim_time=True)
+    clock, poses = network.publisher(Clock, "/clock"), network.listen(Odometry, "odometry/filtered")
+    network.publisher(Odometry, "odom").publish(odometry(1000.0, 0, 0, 0))
+    network.health("input odometry", lambda status: status.count("used"))
+    until(lambda: clock.publish(Clock(clock=Time(sec=1005))) or poses.all())
+    assert seconds(poses.first()) == 1005

@@ -173,7 +173,8 @@ class Feeds:
             if was_latched and self._may_stand(event):
                 self._from_before.append((event, time.monotonic() + PATIENCE_SECONDS))
             else:
-                steps += self._estimator.feed(event, received)
+                # Until /clock is heard the time is zero, which says nothing of how the stamps lie to it.
+                steps += self._estimator.feed(event, received or None)
         if steps:
             self._publish(steps, arrived)
         self._feed_from_before()
@@ -195,7 +196,7 @@ class Feeds:
             age = 0.0 if present is None or event.time is None else present + source.delay - event.time
             if present is not None and estimator.settings["history_length"] < age <= source.timeout:
                 event = replace(event, time=present + source.delay)
-            if steps := estimator.feed(event, now(self._node)):
+            if steps := estimator.feed(event, now(self._node) or None):
                 self._publish(steps, time.time())
 
     def _lose(self, topic: str, reason: str, count: int) -> None:
