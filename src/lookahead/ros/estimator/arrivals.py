@@ -17,6 +17,7 @@ class Arrivals:
         self._inputs = {source.name: source for source in estimator.inputs}
         self._base = estimator.settings["base_link_frame"].lstrip("/")
         self._received: dict[str, float] = {}
+        self._delays = sum(abs(source.delay) for source in estimator.inputs)  # they lengthen the history
         uses = {source.use for source in estimator.inputs}
         # Two inputs' stamps may round to one float. A pose is at its odometry's, so that is asked first.
         self.stamps = ExactStamps(sorted(estimator.inputs, key=lambda source: source.use not in _ODOMETRY))
@@ -30,7 +31,9 @@ class Arrivals:
         self._received[source.name] = received
         if event.time is None or not abs(event.time) < 2**31:
             return
-        self.stamps.note(source, message, event.time)
+        self.stamps.note(
+            source, message, event.time, self._estimator.settings["history_length"] + self._delays
+        )
         if source.is_motion:
             self.motion_time = event.time - source.delay
         if source.use in _ODOMETRY and self._has_twist_of_base(source, message):

@@ -1,5 +1,6 @@
 """The estimator reckons in float seconds, which have steps of 238 ns today. Outputs get the integers back."""
 
+import math
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ from lookahead.models.parts import Input
 from lookahead.ros.messages import nanoseconds
 
 _ROUNDING = 1000  # nanoseconds: more than a stamp loses as a float
+_LEAST_KEPT = 256  # of an input, so that one wild stamp does not empty it
 _CLOCK_WENT_BACK = 10**9  # nanoseconds
 
 
@@ -16,14 +18,19 @@ class ExactStamps:
     def __init__(self, inputs: Sequence[Input]) -> None:
         self._by_input = {source.name: OrderedDict[float, int]() for source in inputs}
 
-    def note(self, source: Input, message: Any, time: float) -> None:
-        """`time` is what the estimator has made of the message's stamp, before it takes off the delay."""
+    def note(self, source: Input, message: Any, time: float, history: float = math.inf) -> None:
+        """`time` is what the estimator has made of the message's stamp, before it takes off the delay.
+
+        Stamps that lie more than `history` seconds from it may be forgotten.
+        """
         known, rounded = self._by_input[source.name], nanoseconds(time)
         for stamp in _stamps_in(source, message):
             exact = int(stamp.sec) * 10**9 + int(stamp.nanosec)
             if abs(exact - rounded) < _ROUNDING:
                 known[time - source.delay] = exact - nanoseconds(source.delay)
-                if len(known) > MAX_HISTORY_EVENTS:
+                while len(known) > MAX_HISTORY_EVENTS or (
+                    len(known) > _LEAST_KEPT and abs(time - source.delay - next(iter(known))) > history
+                ):
                     known.popitem(last=False)
                 return
 
