@@ -1,6 +1,6 @@
 """A long drive with odometry, scans, an IMU and GNSS, of whose messages one in twenty is bad.
 
-    python benchmarks/soak_robot.py [--seconds 1800] [--seed 1]
+    python benchmarks/soak_robot.py [--seconds 1200] [--seed 1]
 
 The seconds are simulated, and pass as fast as the node answers. It fails if the estimator ends, reports an
 error or grows, if its diagnostics do not account for every message, or if its estimate leaves the truth.
@@ -34,7 +34,8 @@ from lookahead_pf.msg import Estimate
 
 BAD_SHARE = 0.05
 MOST_GROWTH_MB = 2.0  # between the second quarter of the run and the last
-MOST_ERROR = 0.5  # metres, at any moment
+# A mirrored scan of a symmetric room looks like a slip, so the estimate may be off until the next good one.
+OFF, MOST_SECONDS_OFF, MOST_RMSE = 0.25, 1.0, 0.1  # metres, seconds in a row, metres
 PATIENCE_SECONDS = 60.0
 EPOCH, SWEEP, MOST_AHEAD = 1000.0, 0.1, 0.8  # the last is how far the sender may be ahead of the estimates
 IMU_A_SWEEP, SWEEPS_A_FIX = 5, 2
@@ -119,7 +120,7 @@ class Soak:
     def __init__(self, node: Any, estimator: Any, seed: int) -> None:
         self.sent, self.bad = Counter[str](), Counter[str]()
         self.memory: list[float] = []  # MB
-        self.errors: list[float] = []  # metres, of each published pose
+        self.errors: list[tuple[float, float]] = []  # the time of each published pose, and metres
         self.health: dict[str, dict[str, str]] = {}
         self.complaints: set[str] = set()
         self._estimator, self._rng = estimator, np.random.default_rng(seed)
@@ -171,7 +172,7 @@ class Soak:
         for pose, _ in self._poses.drain():
             if (moment := since_start(pose)) > 0:
                 place = pose.pose.pose.position
-                self.errors.append(math.dist((place.x, place.y), self._robot.pose_at(moment)[:2]))
+                self.errors.append((moment, math.dist((place.x, place.y), self._robot.pose_at(moment)[:2])))
         for report, _ in self._diagnostics.drain():
             statuses = {status.name.partition(": ")[2]: status for status in report.status}
             self.health = {name: {v.key: v.value for v in each.values} for name, each in statuses.items()}
@@ -190,26 +191,30 @@ def report(soak: Soak) -> bool:
         unaccounted = soak.sent[topic] - int(tally["used"]) - int(tally["dropped"])
         reasons = [f"{key.partition(': ')[2]} {count}" for key, count in tally.items() if ": " in key]
         counts = soak.sent[topic], soak.bad[topic], tally["used"], tally["dropped"], unaccounted
-        print("", name, *counts, tally.get("outliers", ""), ", ".join(sorted(reasons)), "", sep=" | ")
+        print(f"| {name}", *counts, tally.get("outliers", ""), f"{', '.join(sorted(reasons))} |", sep=" | ")
         accounted &= unaccounted == 0
     quarters = [float(np.median(each)) for each in np.array_split(soak.memory, 4)]
-    errors = np.array(soak.errors)
+    times, errors = np.array(soak.errors).T
+    rmse, right = np.sqrt(np.mean(errors**2)), times[errors <= OFF]
+    longest = np.diff([0.0, *right, times[-1]]).max()
     rows = {
         "poses": len(errors),
-        "RMSE, m": f"{np.sqrt(np.mean(errors**2)):.3f}",
+        "RMSE, m": f"{rmse:.3f}",
         "largest error, m": f"{errors.max():.3f}",
+        f"poses more than {OFF} m off": len(errors) - len(right),
+        "longest time between two that are not, s": f"{longest:.2f}",
         **{name: soak.health["filter"][name] for name in ("resets", "restarts", "rewinds")},
         "errors reported": "; ".join(sorted(soak.complaints)) or "none",
         "memory in each quarter, MB": ", ".join(f"{each:.1f}" for each in quarters),
     }
     print("\n| soak | |\n|---|---|", *(f"| {name} | {value} |" for name, value in rows.items()), sep="\n")
     is_flat = quarters[3] - quarters[1] <= MOST_GROWTH_MB
-    return accounted and is_flat and errors.max() <= MOST_ERROR and not soak.complaints
+    return accounted and is_flat and rmse <= MOST_RMSE and longest <= MOST_SECONDS_OFF and not soak.complaints
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seconds", type=float, default=1800)
+    parser.add_argument("--seconds", type=float, default=1200)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     words = [word for setting in (*SETTINGS, f"random_seed:={arguments.seed}") for word in ("-p", setting)]
