@@ -24,6 +24,7 @@ _OTHER_UNITS = {
 }
 _DELAYS = 0.25, 0.5, 1.0, 2.0, 4.0  # seconds
 _MOST_SOURCES = 6
+_WILD_STEP = 10.0  # times a long step of the odometry
 _SOME_WAY, _CRABWISE = 1.0, 0.3  # metres; and the share of them that is sideways
 
 
@@ -78,6 +79,9 @@ def crabwise_fault(inputs: Sequence[Input], events: Sequence[Event]) -> Fault | 
         return None
     poses = poses[np.isfinite(poses).all(axis=1)]
     steps, yaws = np.diff(poses[:, 0] + 1j * poses[:, 1]), poses[1:, 2]
+    if (lengths := np.abs(steps)).any():  # one wild message would outweigh all the driving
+        is_driven = lengths <= _WILD_STEP * np.quantile(lengths[lengths > 0], 0.8)
+        steps, yaws = steps[is_driven], yaws[is_driven]
 
     def sideways(factor: float) -> float:
         return float(np.abs((steps * np.exp(-1j * factor * yaws)).imag).sum() / np.abs(steps).sum())
