@@ -5,6 +5,7 @@ to meet, they are condensed to Gaussians. Either way a step takes the same time,
 """
 
 import math
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -89,6 +90,11 @@ class Smoother:
         self._credit, self._rng = 0, np.random.default_rng(0)
         if self._transition is None:
             _ = self._back  # refuses before the filter has run
+
+    def compile(self) -> None:
+        """Now, what a cloud that has to become Gaussians would need of this model."""
+        with suppress(LookaheadError):  # it may still be smoothed as points
+            _ = self._back
 
     def summaries(self, tape: Tape) -> np.ndarray:
         """(records, d + 2, d): the mean, the mode and the covariance of each smoothed belief."""
