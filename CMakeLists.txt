@@ -38,6 +38,20 @@ if(NOT LOOKAHEAD_WHEEL)
   ament_python_install_package(lookahead PACKAGE_DIR src/lookahead)
   install(DIRECTORY config msg srv DESTINATION ${PYTHON_INSTALL_DIR}/lookahead/share)
   install(PROGRAMS scripts/lookahead DESTINATION bin)
+
+  # The kernels that serve every model are compiled into the installed package.
+  string(CONFIGURE [[
+    get_filename_component(packages "@PYTHON_INSTALL_DIR@" ABSOLUTE BASE_DIR "${CMAKE_INSTALL_PREFIX}")
+    execute_process(
+      COMMAND "@Python3_EXECUTABLE@" -B -m lookahead.native.prebuild
+      WORKING_DIRECTORY "$ENV{DESTDIR}${packages}"
+      RESULT_VARIABLE failed
+      ERROR_VARIABLE said)  # colcon would flag the progress lines as trouble
+    if(failed)
+      message(WARNING "The kernels are not built, so each will be compiled at its first use:\n${said}")
+    endif()
+  ]] prebuild @ONLY)
+  install(CODE "${prebuild}")
 endif()
 
 # One test for each folder or file of test/, so that `colcon test --ctest-args -R NAME` picks some.

@@ -21,13 +21,13 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 clean:
-	rm -rf $(VENV) build src/lookahead_pf src/*.egg-info
+	rm -rf $(VENV) build src/lookahead_pf src/lookahead/native/prebuilt src/*.egg-info
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
-	@echo "Installing ROS 2 and building the messages: a minute or two, once."
+	@echo "Installing ROS 2 and building the messages and kernels: a few minutes, once."
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 

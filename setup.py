@@ -1,6 +1,6 @@
-"""Build the ROS interfaces for `pip install`, with the CMakeLists.txt that colcon uses.
+"""Build the ROS interfaces for `pip install`, with the CMakeLists.txt that colcon uses, and the kernels.
 
-Where the ROS wheels do not exist, the package is built without them.
+Where the ROS wheels do not exist, the package is built without the interfaces.
 """
 
 import importlib.metadata
@@ -16,6 +16,7 @@ from setuptools.command.build_py import build_py
 
 ROOT = Path(__file__).resolve().parent
 PACKAGE = "lookahead_pf"
+KERNELS = "lookahead/native/prebuilt"
 # What a ROS tool looks for under an installation prefix.
 PREFIX_FILES = (
     "lib/lib*.so",
@@ -68,10 +69,20 @@ class BuildWithInterfaces(build_py):
         if not self.editable_mode:
             for folder in ("config", "msg", "srv"):
                 replace_folder(ROOT / folder, packages / "lookahead" / "share" / folder)
+        self.add_kernels(packages)
         if has_generators():
             self.add_interfaces(packages)
         else:
             self.warn("the ROS wheels are not installed, so the messages are not built")
+
+    def add_kernels(self, packages: Path) -> None:
+        if not self.editable_mode and (ROOT / "src" / KERNELS).is_dir():
+            replace_folder(ROOT / "src" / KERNELS, packages / KERNELS)  # those that are up to date are kept
+        # pip's build environment is on PYTHONPATH too.
+        paths = [str(packages.resolve()), *filter(None, [os.environ.get("PYTHONPATH")])]
+        command = [sys.executable, "-B", "-m", "lookahead.native.prebuild"]
+        if subprocess.run(command, env={**os.environ, "PYTHONPATH": os.pathsep.join(paths)}).returncode:
+            self.warn("the kernels are not built, so each will be compiled at its first use")
 
     def add_interfaces(self, packages: Path) -> None:
         prefix = Path(self.get_finalized_command("build").build_temp, "prefix").resolve()

@@ -13,6 +13,7 @@ import pytest
 from packaging.requirements import Requirement
 
 from lookahead.cli.main import main
+from lookahead.native import cache
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "test/evaluation/stored"
@@ -49,6 +50,7 @@ def python(tmp_path_factory):
     built = run("setup.py", "build", "--build-lib", site, folder=source)
     assert built.returncode == 0, built.stderr
     assert not (site / "lookahead_pf").exists()
+    assert any(site.glob("lookahead/native/prebuilt/summarise_*")) == cache.uses_prebuilt(), built.stderr
     return run
 
 

@@ -11,13 +11,18 @@ PROGRAM = """
 from lookahead.native.compiler import Kernel
 from lookahead.native.families import uniform_density, Family
 from lookahead.native.structs import rows
-compiled, original = [], Kernel._compile
-Kernel._compile = lambda *arguments: compiled.append(1) or original(*arguments)
+compiled, original = [], Kernel.compile
+Kernel.compile = lambda *arguments: compiled.append(1) or original(*arguments)
 family, x, out = Family(scale=2.0), rows(1), rows(1)
 uniform_density.run(family.address, x.ctypes.data, out.ctypes.data, 1)
 print(out[0, 0], bool(compiled))
 """
 COMPILED, LOADED = "0.25 True", "0.25 False"
+
+
+@pytest.fixture(autouse=True)
+def without_prebuilt_kernels(monkeypatch):
+    monkeypatch.setenv("LOOKAHEAD_PREBUILT", "0")
 
 
 def start(folder):

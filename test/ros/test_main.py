@@ -61,13 +61,13 @@ def test_a_corrupt_or_unwritable_cache_and_a_rival_compiler_stop_nothing(network
     expected = Estimator(load_settings(None, {"particles": 50}))
     expected.compile()
     (step,) = expected.feed_message("observation", observation(1, 4.2), 0.0)
-    # Only one kernel is spoilt, as compiling all of them three times would take a minute.
+    # Only the models' kernels are spoilt, as compiling all three times would take a minute.
     corrupt, unwritable = (tmp_path / "corrupt", tmp_path / "unwritable")
     for folder in (corrupt, unwritable):
         folder.mkdir()
-        for path in filter(Path.is_file, cache._folder().iterdir()):
+        for path in filter(Path.is_file, cache.user_folder().iterdir()):
             shutil.copy(path, folder)
-    spoilt = [path.name for path in corrupt.glob("summarise_*")]
+    spoilt = [path.name for path in corrupt.glob("model_*")]
     assert spoilt
     for name in spoilt:
         (corrupt / name).write_bytes(b"garbage")

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
@@ -173,7 +174,9 @@ def lookahead(capsys):
 
     def run(*words):
         status = main([str(word) for word in words])
-        return (status, *capsys.readouterr())
+        output, errors = capsys.readouterr()
+        # Whether these lines come depends on the kernel cache.
+        return status, output, re.sub(r"(?m)^compiling for a first run.*\n", "", errors)
 
     return run
 

@@ -1,4 +1,7 @@
-"""Compiled kernels on disk. The cache only saves time: whatever is wrong with it, we compile again."""
+"""Compiled kernels on disk. The cache only saves time: whatever is wrong with it, we compile again.
+
+The user's cache is searched first, then the kernels that were compiled when the package was built.
+"""
 
 import contextlib
 import hashlib
@@ -10,6 +13,8 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
+
+PREBUILT = Path(__file__).with_name("prebuilt")
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 _IMPORT = re.compile(r"^from (lookahead[\w.]*) import", re.MULTILINE)
@@ -32,40 +37,65 @@ def fingerprint(module: str) -> str:
     return hashlib.sha256("".join(map(_source, sorted(seen))).encode()).hexdigest()
 
 
-def _folder() -> Path:
+def user_folder() -> Path:
     if chosen := os.environ.get("LOOKAHEAD_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lookahead_pf"
 
 
+def uses_prebuilt() -> bool:
+    return os.environ.get("LOOKAHEAD_PREBUILT") != "0"
+
+
 def read(key: str) -> bytes | None:
+    return _read_users(key) or _read_prebuilt(key)
+
+
+def _read_users(key: str) -> bytes | None:
     try:
-        path = _folder() / key
+        path = user_folder() / key
         if not (_is_safe(path.parent, path.parent.stat()) and _is_safe(path, path.stat())):
             return None
         with path.open("rb") as file:
             # Again, as whoever can write to a folder further up may have swapped ours since.
             if not _is_safe(path, os.fstat(file.fileno())):
                 return None
-            stored = file.read()
+            return _unsealed(key, file.read())
     except (OSError, RuntimeError):  # RuntimeError: there is no home folder
         return None
-    content = stored[_DIGEST_SIZE:]
-    return content if stored[:_DIGEST_SIZE] == _checksum(key, content) else None
+
+
+def _read_prebuilt(key: str) -> bytes | None:
+    """Whoever can write these can write our Python files too, so their owner and mode say nothing."""
+    try:
+        return _unsealed(key, (PREBUILT / key).read_bytes()) if uses_prebuilt() else None
+    except OSError:
+        return None
+
+
+def is_writable() -> bool:
+    """Creates the user's folder, if need be."""
+    try:
+        folder = user_folder()
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        return _is_safe(folder, folder.stat()) and os.access(folder, os.W_OK)
+    except (OSError, RuntimeError):
+        return False
 
 
 def write(key: str, content: bytes) -> None:
-    with contextlib.suppress(OSError, RuntimeError):
-        folder = _folder()
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-        if not _is_safe(folder, folder.stat()):
-            return
-        # Renamed into place, so that another process never reads half a file.
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
-            draft = Path(scratch) / key
-            draft.touch(mode=0o644)  # readable, so that root can share a cache by opening its folder
-            draft.write_bytes(_checksum(key, content) + content)
-            draft.replace(folder / key)
+    if is_writable():
+        with contextlib.suppress(OSError):
+            store(user_folder(), key, content)
+
+
+def store(folder: Path, key: str, content: bytes) -> None:
+    # Renamed into place, so that another process never reads half a file.
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        draft = Path(scratch) / key
+        draft.touch(mode=0o644)  # readable, so that root can share a cache by opening its folder
+        draft.write_bytes(_checksum(key, content) + content)
+        draft.replace(folder / key)
 
 
 def _is_safe(path: Path, status: os.stat_result) -> bool:
@@ -78,15 +108,20 @@ def _is_safe(path: Path, status: os.stat_result) -> bool:
         reason = f"others can write to it (mode {stat.S_IMODE(status.st_mode):o})"
     else:
         return True
-    if _folder() not in _reported:
-        _reported.add(_folder())
+    if user_folder() not in _reported:
+        _reported.add(user_folder())
         fix = "Set LOOKAHEAD_CACHE to a folder that only you can write to."
-        if path != _folder():
+        if path != user_folder():
             fix = "Such files are replaced, where the folder allows."
         logging.getLogger(__name__).warning(
             "The kernel cache holds machine code, so %s is ignored: %s. %s", path, reason, fix
         )
     return False
+
+
+def _unsealed(key: str, stored: bytes) -> bytes | None:
+    content = stored[_DIGEST_SIZE:]
+    return content if stored[:_DIGEST_SIZE] == _checksum(key, content) else None
 
 
 def _checksum(key: str, content: bytes) -> bytes:

@@ -58,6 +58,7 @@ def _field(slot: int, kind: Any) -> property:
 
     def set_word(self: Any, value: Any) -> None:
         self._words[slot] = int(getattr(value, "address", value))
+        self._targets[slot] = value  # a kernel's machine code lasts only as long as the kernel
 
     def set_pointer(self: Any, target: Any) -> None:
         memory = target
