@@ -18,6 +18,7 @@ COMMANDS = {
     "compare": "rank a grid of settings on one log",
     "tune": "find the noise settings that explain a log best",
     "play": "publish a bag or a CSV folder on real topics",
+    "warm": "compile now all that a config needs, so that no later run has to",
     "bench": "measure speed",
     "reproduce": "regenerate the paper's table and figures",
 }
