@@ -6,7 +6,7 @@ the source, so models that differ only in their constants and tables share a ker
 """
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,7 @@ def compile_graph(outputs: Sequence[Node], varying: Sequence[Node], inputs: Inpu
     """Any node may be named as varying: the graph below it is then left out."""
     source, constants, height = generate(tuple(outputs), tuple(varying))
     return Evaluator(
-        code=_kernel(source),
+        code=generated_kernel(source),
         constants=constants,
         tables=[
             Entries(values=each.value, last=len(each.value) - 1)
@@ -90,8 +90,8 @@ def _tables(outputs: tuple[Node, ...], varying: tuple[Node, ...]) -> list[Node]:
     return [node for node in ordered(outputs, stop_at=varying) if node.operation == TABLE]
 
 
-@cache
-def _kernel(source: str) -> Kernel:
+@lru_cache(maxsize=256)
+def generated_kernel(source: str) -> Kernel:
     names: dict[str, Any] = {"__name__": __name__, "Evaluator": Evaluator, "Doubles": Doubles, **_FUNCTIONS}
     names |= {"load": load, "store": store, "splat": splat, "where": where}
     exec(source, names)  # made of the templates above and of indices, never of a user's text

@@ -16,6 +16,7 @@ from rclpy.task import Future as RosFuture
 from lookahead.backends.device import Device, UxProgram, device_joules, device_seconds
 from lookahead.errors import LookaheadError
 from lookahead.estimator.setup.node_settings import OTHER_NODES
+from lookahead.program.compile_process import CompileProcess
 from lookahead.ros.coprocessor.batch_limits import MAX_BATCH_NUMBERS, MAX_BATCH_SECONDS
 from lookahead.ros.coprocessor.program_message import from_message
 from lookahead.ros.messages import OK, STEADY, diagnostics, doubles
@@ -36,6 +37,7 @@ class CoprocessorNode(Node):
         self._settings = declare_settings(self, OTHER_NODES["coprocessor"])
         self._programs: OrderedDict[str, Future[Loaded]] = OrderedDict()  # the longest idle first
         self._compiler = ThreadPoolExecutor(max_workers=1)
+        self._compile_process = CompileProcess()
         self._totals = {"batches": 0, "states": 0, "refused": 0, "device_seconds": 0.0, "device_joules": 0.0}
         self.create_service(LoadProgram, "load_program", self._load)
         # One batch at a time, while loads and diagnostics go on.
@@ -70,7 +72,8 @@ class CoprocessorNode(Node):
         return response
 
     def _compile(self, program: UxProgram) -> Loaded:
-        device = Device(program)
+        with self._compile_process.in_use():
+            device = Device(program)
         trial = np.ones((16, program.state_size)), np.ones(program.input_size), np.ones(len(program.outputs))
         timings = []
         for _ in range(3):
