@@ -1,7 +1,10 @@
 """A node as a process: how it starts, lasts and ends."""
 
+import os
 import shutil
 import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -80,3 +83,19 @@ def test_a_corrupt_or_unwritable_cache_and_a_rival_compiler_stop_nothing(network
     for name in caches:
         network.publisher(Observation, f"{name}/observation").publish(observation(1, 4.2))
         assert network.estimates(f"{name}/estimate").first().mean[0] == step.estimate.mean[0]
+
+
+def test_a_node_compiles_nothing_once_its_config_is_warm(network, tmp_path):
+    # The hand-written kernels take a minute, so those at hand are kept.
+    for path in filter(Path.is_file, cache.user_folder().glob("*")):
+        if not path.name.startswith("model_"):
+            shutil.copy(path, tmp_path)
+    command = [sys.executable, "-m", "lookahead.cli", "warm", "--set", "particles=50"]
+    subprocess.run(command, env={**os.environ, "LOOKAHEAD_CACHE": str(tmp_path)}, check=True)
+    warmed = set(tmp_path.iterdir())
+    network.environment["LOOKAHEAD_CACHE"] = str(tmp_path)
+    network.process("estimator", particles=50)
+    network.publisher(Observation, "observation").publish(observation(1, 4.2))
+    network.estimates("estimate").first()
+    assert any(path.name.startswith("model_") for path in warmed)
+    assert set(tmp_path.iterdir()) - set(tmp_path.glob("*.log")) == warmed
