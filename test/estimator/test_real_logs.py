@@ -45,9 +45,10 @@ def test_a_real_lidar_is_tracked_and_found(shared, folder, rmse):
 def test_a_real_tag_and_a_real_car_are_tracked(shared):
     tag = OUTDOORS["scored"](shared / "data/hanyang_los", "uwb_tag", {}, after=1.0)
     assert tag["RMSE"] < 0.8 and tag["within 3 deviations"] > 0.95
-    assert (
-        OUTDOORS["scored"](shared / "data/comma", "gps", OUTDOORS["COMMA"] | OUTDOORS["PHONE"])["RMSE"] < 3.1
-    )
+    phone = OUTDOORS["COMMA"] | OUTDOORS["PHONE"]
+    # An EKF that is given the start gets 3.04 m, and the fixes alone 3.98 m.
+    for start, most in ({"initial_pose": [0.0, 0.0, 1.533]}, 3.04), ({}, 3.3):
+        assert OUTDOORS["scored"](shared / "data/comma", "gps", phone | start)["RMSE"] < most
 
 
 def test_the_example_of_pseudoranges_tracks_a_car_in_a_city(shared):

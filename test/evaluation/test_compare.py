@@ -94,11 +94,11 @@ def test_an_interrupted_comparison_leaves_no_result_and_resumes_unless_the_log_c
     log, out, started = drive.csv_folder(), drive.folder / "out", []
     words = ("compare", log, "--config", drive.config(), *GRID, "--workers", 1, "--out", out)
 
-    def replay_until_interrupted(*arguments):
+    def replay_until_interrupted(*arguments, **options):
         started.append(arguments)
         if len(started) in (3, 6):
             raise KeyboardInterrupt
-        return replay(*arguments)
+        return replay(*arguments, **options)
 
     monkeypatch.setattr("lookahead.evaluation.compare.replay", replay_until_interrupted)
     assert lookahead(*words)[0] == 130 and os.listdir(out) == [".finished-runs.jsonl"]
