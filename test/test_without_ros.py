@@ -79,7 +79,9 @@ def test_a_command_that_needs_ros_says_so(python, words):
 
 def test_a_folder_of_the_same_name_is_not_taken_for_the_messages(python):
     # The clone lies in the working folder, where Python sees it as a namespace package.
-    program = "from lookahead.cli.main import _is_installed as has; print(has('lookahead_pf'), has('numpy'))"
+    program = (
+        "from lookahead.ros.required import _is_installed as has; print(has('lookahead_pf'), has('numpy'))"
+    )
     assert python("-c", program).stdout.split() == ["False", "True"]
 
 

@@ -34,7 +34,7 @@ def test_a_tum_file_is_known_by_its_name_or_its_content(tmp_path, name):
     ("name", "text", "cause"),
     [
         ("t.tum", "5 1 2 3 0 0 0 1\n\n6 1 2\n", "t.tum, line 3: a TUM pose is eight numbers"),
-        ("t.csv", "time,east,north\n1,2,3\n", "t.csv, line 1: no column is named after a component"),
+        ("t.csv", "time,volts,amperes\n1,2,3\n", "t.csv, line 1: no column is named after a component"),
     ],
 )
 def test_a_file_that_is_no_track_is_refused_with_its_line(tmp_path, name, text, cause):
