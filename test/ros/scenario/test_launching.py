@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shutil
 import signal
 
@@ -31,7 +32,9 @@ def launch(network):
 def test_a_scenarios_launch_file_runs_to_its_table(launch, scenario):
     run = launch(f"{scenario}.launch.py", "namespace:=lab", "set:=steps=5 particles=40")
     assert run.wait(PATIENCE) == 0
-    row = next(line for line in run.output().splitlines() if " auxiliary " in line or " bootstrap " in line)
+    row = next(
+        line for line in run.output().splitlines() if re.search(" (auxiliary|bootstrap|gaussian_sum) ", line)
+    )
     assert row.split()[5:7] == ["40", "5"]
     assert "Traceback" not in run.output()
     assert "has died" not in run.output()
