@@ -36,6 +36,10 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", metavar="NAME_OR_FILE", help="a shipped config, a YAML file, or a replay's summary.json"
     )
+    add_set_option(parser)
+
+
+def add_set_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="change one setting; may be repeated"
     )
@@ -72,19 +76,17 @@ def _without_config(arguments: argparse.Namespace, overrides: dict[str, Any]) ->
         if not has_ranges and (path / MAP_FILE).is_file() and find_bag(path)
         else None
     )
-    usual = load_settings(config, {"model": "beacons"} if has_ranges else {})
+    settings = overridden(load_settings(config, {"model": "beacons"} if has_ranges else {}), overrides)
+    if any(name.endswith(".type") or name == "inputs" for name in overrides):
+        return settings
     try:
+        with open_log(path) as log:
+            held = [log.holds(source) for source in declared_inputs(settings)]
+        if all(held) or (any(held) and getattr(arguments, "allow_missing", False)):
+            return settings
         guess = guess_config(path)
     except (LookaheadError, OSError):
-        return overridden(usual, overrides)
-    is_declared = any(name.endswith(".type") or name == "inputs" for name in overrides)
-    with open_log(path) as log:
-        held = [
-            log.holds(source)
-            for source in declared_inputs(usual if is_declared else overridden(usual, overrides))
-        ]
-    if is_declared or all(held) or (any(held) and getattr(arguments, "allow_missing", False)):
-        return overridden(usual, overrides)
+        return settings  # the command itself says what is wrong with the log
     print_warnings([f"there is no --config, so one is guessed, as `lookahead init` does: {guess.describe()}"])
     return overridden(load_settings(None, guess.values), overrides)
 

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import argparse
 
-from lookahead.cli.log_options import print_warnings
+from lookahead.cli.log_options import add_set_option, print_warnings
 from lookahead.errors import LookaheadError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="NAME_OR_FILE", help="a shipped config or a YAML file")
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="NAME=VALUE", help="change one setting; may be repeated"
-    )
+    add_set_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
