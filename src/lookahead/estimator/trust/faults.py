@@ -72,9 +72,11 @@ def crabwise_fault(inputs: Sequence[Input], events: Sequence[Event]) -> Fault | 
     drive sideways, and would drive straight ahead with the fault undone.
     """
     source = next((each for each in inputs if each.use == "odometry"), None)
-    own = [each.values for each in events if source and each.input == source.name and each.mount is None]
+    if source is None or source.has_offset:
+        return None
+    own = [each.values for each in events if each.input == source.name and each.mount is None]
     try:
-        poses = np.array(own, dtype=float).reshape(-1, 3) * ((source and source.factor) or 1.0)
+        poses = np.array(own, dtype=float).reshape(-1, 3) * (source.factor or 1.0)
     except (TypeError, ValueError):
         return None
     poses = poses[np.isfinite(poses).all(axis=1)]
@@ -86,13 +88,7 @@ def crabwise_fault(inputs: Sequence[Input], events: Sequence[Event]) -> Fault | 
     def sideways(factor: float) -> float:
         return float(np.abs((steps * np.exp(-1j * factor * yaws)).imag).sum() / np.abs(steps).sum())
 
-    if (
-        source
-        and not source.has_offset
-        and np.abs(steps).sum() > _SOME_WAY
-        and np.ptp(yaws) > 0.5
-        and sideways(1) > _CRABWISE
-    ):
+    if np.abs(steps).sum() > _SOME_WAY and np.ptp(yaws) > 0.5 and sideways(1) > _CRABWISE:
         for kind, what, factor in (
             (AXES, "have the wrong sign", -1.0),
             (UNITS, "are in degrees", math.pi / 180),
