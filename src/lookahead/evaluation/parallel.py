@@ -25,6 +25,7 @@ from typing import Any
 import numpy as np
 
 from lookahead.errors import LookaheadError
+from lookahead.native.cores import usable_cores
 
 JOURNAL_FORMAT = 1
 CONNECT_SECONDS = 10.0
@@ -66,10 +67,6 @@ def parallel_map(
                 file.flush()
             progress.advance()
     return [results[index] for index in range(len(tasks))]
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _run(

@@ -5,7 +5,6 @@ The build runs `python -m lookahead.native.prebuild`, which stores them inside t
 
 import importlib
 import multiprocessing
-import os
 import pkgutil
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from lookahead.native import cache
 from lookahead.native.compiler import Kernel
+from lookahead.native.cores import usable_cores
 from lookahead.progress import Progress
 
 _PACKAGE = Path(__file__).parents[1]
@@ -36,8 +36,7 @@ def compile_missing(kernels: Mapping[str, Kernel]) -> Iterator[tuple[str, bytes]
     missing = [name for name, kernel in kernels.items() if not cache.read(kernel.key)]
     if not missing:
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ProcessPoolExecutor(min(cores, _MOST_WORKERS), multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(min(usable_cores(), _MOST_WORKERS), multiprocessing.get_context("spawn"))
     try:
         with Progress(f"compiling {len(missing)} kernels") as progress:
             for done, compiled in enumerate(pool.map(_compile, missing), 1):

@@ -4,7 +4,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from lookahead.evaluation.parallel import usable_cores
+from lookahead.native.cores import usable_cores
 
 
 def describe_machine() -> str:

@@ -7,12 +7,12 @@ import tracemalloc
 
 import numpy as np
 
-from lookahead.evaluation.parallel import usable_cores
 from lookahead.experiments.bench.our_filters import build_filter
 from lookahead.experiments.bench.track import simulated_observations
 from lookahead.experiments.paper.methods import BOOTSTRAP, OPTIMAL, Method, uxhw
 from lookahead.experiments.paper.tables import Table
 from lookahead.filter import ParticleFilter
+from lookahead.native.cores import usable_cores
 
 METHODS = (BOOTSTRAP, uxhw(8), OPTIMAL)
 REPEATS = 3
